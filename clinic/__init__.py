@@ -1,0 +1,1 @@
+"""What a clinician uses: history, dashboard, assessments, lab. Internal: use `gaitbelt`."""

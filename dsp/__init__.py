@@ -1,0 +1,1 @@
+"""From samples to measures. No I/O, clock, thread or logging. Internal: use `gaitbelt`."""

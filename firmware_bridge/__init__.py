@@ -1,0 +1,1 @@
+"""From a sensor or a file to timed samples. Internal: use `gaitbelt`."""

@@ -1,0 +1,6 @@
+"""`python -m gaitbelt`."""
+
+from gaitbelt.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""The daemon: from samples to MQTT messages. Internal: use `gaitbelt`."""

@@ -1,0 +1,205 @@
+"""The clock for a sensor that sends no time.
+
+Plotted against the count of samples, the arrivals lie on or above a straight line, whose slope is
+the sensor's period. A delayed packet lies above the line, and later ones come back to it. After a
+loss all later ones stay above it. So late packets are held until one or the other has happened.
+"""
+
+from statistics import median
+from typing import NamedTuple
+
+from firmware_bridge.clocks.base import Clock, TimedRow, Timeline
+from firmware_bridge.protocols.base import Packet, Untimed
+
+SETTLE_S = 3.0  # the first samples wait this long for the rate to be measured
+FASTEST_HZ = 250.0  # anything faster is a backlog, and says nothing of the rate
+LATE_S = 0.025  # under one lost BLE packet (40 ms), over most of the jitter
+CONFIRM_S, CONFIRM_PACKETS = 0.6, 6  # lateness that lasts this long is a loss
+LONGEST_HOLD_S = 4.0
+MOST_HELD_SAMPLES = 2000
+MEMORY_S = 60.0  # of the rate's estimate; a sensor's rate moves with its temperature
+LINE_CREEP = 0.005  # seconds a second by which the line may rise to meet the arrivals
+SLEW_S, LARGEST_SLEW = 30.0, 0.002  # how the time line is drawn back to the host's clock
+LARGEST_LEAD_S = 0.5  # a time line further ahead of the host than this has the wrong rate
+
+
+class _Arrival(NamedTuple):
+    packet: Packet
+    count: int  # samples up to this packet's last
+    at_s: float
+
+
+class _Slope:
+    """Least-squares slope, pooled over runs that each have their own intercept."""
+
+    def __init__(self) -> None:
+        self._sxx = self._sxy = 0.0
+        self.new_run()
+
+    def new_run(self) -> None:
+        self._weight = self._mean_x = self._mean_y = self._last_y = 0.0
+
+    def add(self, x: float, y: float) -> None:
+        keep = max(0.0, 1 - (y - self._last_y) / MEMORY_S) if self._weight else 1.0
+        self._last_y = y
+        self._weight = self._weight * keep + 1
+        dx = x - self._mean_x
+        self._mean_x += dx / self._weight
+        self._mean_y += (y - self._mean_y) / self._weight
+        self._sxx = self._sxx * keep + dx * (x - self._mean_x)
+        self._sxy = self._sxy * keep + dx * (y - self._mean_y)
+
+    def value(self, prior: float, prior_weight: float) -> float:
+        return (self._sxy + prior * prior_weight) / (self._sxx + prior_weight)
+
+
+class _Line:
+    """Follows the earliest arrivals, and tells delays from losses."""
+
+    def __init__(self, period_s: float, origin: _Arrival, whole_packets: bool) -> None:
+        self.period_s = period_s
+        self.slope = _Slope()
+        self.late: list[_Arrival] = []
+        self._whole_packets = whole_packets
+        self._count, self._at_s = origin.count, origin.at_s
+        self._jitter_s = 0.0
+
+    def due_s(self, arrival: _Arrival) -> float:
+        return self._at_s + (arrival.count - self._count) * self.period_s
+
+    def follow(self, arrival: _Arrival) -> list[tuple[_Arrival, int]]:
+        """The arrivals now understood, each with the number of samples lost before it."""
+        self.late.append(arrival)
+        if arrival.at_s - self.due_s(arrival) <= LATE_S:
+            return self._release(len(self.late), 0)
+        return self.concede() if self._loss_is_sure() else []
+
+    def concede(self) -> list[tuple[_Arrival, int]]:
+        """Take the lateness that all the held packets share as a loss before the first."""
+        lateness = self._lateness_s()
+        least_s = min(lateness)
+        unit = len(self.late[0].packet.rows) if self._whole_packets else 1
+        lost = unit * round(least_s / (unit * self.period_s))
+        if least_s < 2 * self._jitter_s:  # lumps this uneven hide so small a loss
+            lost = 0
+        self._at_s += lost * self.period_s if self._whole_packets and lost else least_s
+        if lost:
+            self.slope.new_run()
+        last_on_time = max(i for i, late_s in enumerate(lateness) if late_s <= least_s + LATE_S / 2)
+        return self._release(last_on_time + 1, lost)
+
+    def _lateness_s(self) -> list[float]:
+        return [arrival.at_s - self.due_s(arrival) for arrival in self.late]
+
+    def _loss_is_sure(self) -> bool:
+        first, last = self.late[0], self.late[-1]
+        held_s = last.at_s - first.at_s
+        if held_s > LONGEST_HOLD_S or last.count - first.count > MOST_HELD_SAMPLES:
+            return True
+        if held_s < CONFIRM_S or len(self.late) < CONFIRM_PACKETS:
+            return False
+        lateness = self._lateness_s()
+        still_catching_up = min(lateness[-3:]) < min(lateness[:-3]) - LATE_S / 2
+        return not still_catching_up
+
+    def _release(self, packets: int, lost: int) -> list[tuple[_Arrival, int]]:
+        released, self.late = self.late[:packets], self.late[packets:]
+        for arrival in released:
+            due_s = self.due_s(arrival)
+            late_s = arrival.at_s - due_s
+            if late_s < 4 * LATE_S:  # a stall says nothing of the rate or the usual jitter
+                self._jitter_s += (abs(late_s) - self._jitter_s) / 50
+            if late_s <= LATE_S + 2 * self._jitter_s:
+                self.slope.add(arrival.count, arrival.at_s)
+            creep_s = LINE_CREEP * (arrival.count - self._count) * self.period_s
+            self._count, self._at_s = arrival.count, due_s + min(late_s, creep_s)
+        return [(arrival, 0 if i else lost) for i, arrival in enumerate(released)]
+
+
+class ArrivalClock(Clock):
+    def __init__(self, timeline: Timeline, timing: Untimed) -> None:
+        self._timeline = timeline
+        self._timing = timing
+        self._count = 0
+        self._settling: list[_Arrival] = []
+        self._line: _Line | None = None
+        self._settled_period_s = 1 / timing.rate_hz
+        self._last_s: float | None = None  # the last sample's time, within this connection
+        self._host_offset_s = 0.0  # the time line minus the host's clock
+
+    def push(self, packet: Packet, arrival_s: float) -> list[TimedRow]:
+        self._count += packet.lost_before + len(packet.rows)
+        arrival = _Arrival(packet, self._count, arrival_s)
+        if self._line is not None:
+            return self._follow(self._line, arrival)
+        self._settling.append(arrival)
+        first = self._settling[0]
+        if arrival_s - first.at_s < SETTLE_S and self._count - first.count < MOST_HELD_SAMPLES:
+            return []
+        return self._settle()
+
+    def flush(self) -> list[TimedRow]:
+        timed = self._settle() if self._settling else []
+        while self._line is not None and self._line.late:
+            timed += self._lay(self._line, self._line.concede())
+        return timed
+
+    def _settle(self) -> list[TimedRow]:
+        arrivals, self._settling = self._settling, []
+        period_s = self._measure_period(arrivals)
+        is_backlog = period_s is None
+        period_s = self._settled_period_s = period_s or self._settled_period_s
+        line = _Line(period_s, arrivals[0], self._timing.loses_whole_packets)
+        if self._last_s is None:
+            taken_s = arrivals[0].at_s - len(arrivals[0].packet.rows) * period_s
+            first_s = self._timeline.resume_s(taken_s)
+            self._last_s = first_s - period_s * (1 + arrivals[0].packet.lost_before)
+        first_end_s = self._last_s + len(arrivals[0].packet.rows) * period_s
+        self._host_offset_s = first_end_s - arrivals[0].at_s
+        understood = [each for arrival in arrivals for each in line.follow(arrival)]
+        timed = self._lay(line, understood, slew=False)
+        while is_backlog and line.late:
+            timed += self._lay(line, line.concede(), slew=False)
+        self._line = None if is_backlog else line
+        return timed
+
+    def _measure_period(self, arrivals: list[_Arrival]) -> float | None:
+        lag = max(1, len(arrivals) // 6)
+        slopes = [
+            (later.at_s - earlier.at_s) / (later.count - earlier.count)
+            for earlier, later in zip(arrivals, arrivals[lag:], strict=False)
+        ]
+        if len(slopes) < 2 or (period_s := median(slopes)) < 1 / FASTEST_HZ:
+            return None
+        if abs(period_s * self._timing.rate_hz - 1) < 0.25:  # losses make the slopes too steep
+            period_s = 1 / self._timing.rate_hz
+        for _ in range(4):  # a better period finds the losses better, and the other way round
+            line = _Line(period_s, arrivals[0], self._timing.loses_whole_packets)
+            for arrival in arrivals:
+                line.follow(arrival)
+            period_s = max(line.slope.value(period_s, prior_weight=1e3), 1 / FASTEST_HZ)
+        return period_s
+
+    def _follow(self, line: _Line, arrival: _Arrival) -> list[TimedRow]:
+        timed = self._lay(line, line.follow(arrival))
+        line.period_s = max(line.slope.value(self._settled_period_s, 1e3), 1 / FASTEST_HZ)
+        if timed and timed[-1][0] - self._host_offset_s - arrival.at_s > LARGEST_LEAD_S:
+            self._settling, self._line = line.late, None
+        return timed
+
+    def _lay(
+        self, line: _Line, understood: list[tuple[_Arrival, int]], slew: bool = True
+    ) -> list[TimedRow]:
+        timed: list[TimedRow] = []
+        for arrival, lost in understood:
+            rows = arrival.packet.rows
+            skipped = lost + arrival.packet.lost_before
+            last_s = (self._last_s or 0.0) + skipped * line.period_s
+            behind_s = (
+                line.due_s(arrival) + self._host_offset_s - last_s - len(rows) * line.period_s
+            )
+            stretch = min(max(behind_s / SLEW_S, -LARGEST_SLEW), LARGEST_SLEW) if slew else 0.0
+            step_s = line.period_s * (1 + stretch)
+            timed += self._timeline.lay(rows, last_s + step_s, step_s, arrival.at_s)
+            self._last_s = timed[-1][0]
+        return timed

@@ -1,0 +1,75 @@
+"""Watches a stream second by second: its real rate, its losses, and whether it shows gravity."""
+
+from collections import deque
+
+import numpy as np
+
+from firmware_bridge.protocols.base import GRAVITY_M_S2
+from firmware_bridge.source import Floats
+
+LOW_RATE_HZ = 40.0  # the engine flags anything under this
+HEAVY_LOSS = 0.05
+RECENT_SECONDS = 10
+
+
+class Monitor:
+    def __init__(self, asked_hz: float | None) -> None:
+        self._asked_hz = asked_hz
+        self._last_s: float | None = None
+        # For each second: steps without a gap, their duration, time lost, and |acceleration|.
+        self._recent: deque[tuple[int, float, float, float]] = deque(maxlen=RECENT_SECONDS)
+        self.rate_hz: float | None = None
+        self.loss: float | None = None
+        self.warning: str | None = None
+
+    def watch(self, second: Floats) -> None:
+        """Take about a second of timed rows."""
+        t = second[:, 0]
+        steps_s = t[1:] - t[:-1]
+        if self._last_s is not None:
+            steps_s = np.append(steps_s, t[0] - self._last_s)
+        self._last_s = float(t[-1])
+        rising = np.sort(steps_s[steps_s > 0])
+        if len(rising) < 2:
+            return
+        usual_s = rising[len(rising) // 3]  # right even if half the samples are lost
+        gaps = rising[rising > 1.75 * usual_s]
+        lost_s = float(gaps.sum() - len(gaps) * usual_s)
+        with np.errstate(all="ignore"):
+            acc = second[:, 1:4]
+            magnitude = float(np.sqrt((acc * acc).sum() / len(acc)))
+        self._recent.append((len(steps_s), float(rising.sum()) - lost_s, lost_s, magnitude))
+        steps, covered_s, missing_s, magnitudes = zip(*self._recent, strict=True)
+        self.rate_hz = round(sum(steps) / sum(covered_s), 1)
+        self.loss = round(sum(missing_s) / (sum(covered_s) + sum(missing_s)), 3)
+        self.warning = _units_warning(magnitudes) or self._rate_warning(self.rate_hz, self.loss)
+
+    def _rate_warning(self, rate_hz: float, loss: float) -> str | None:
+        if loss > HEAVY_LOSS:
+            return (
+                "over 5 % of the samples are lost: check the cable and the baud, or for Bluetooth "
+                "come nearer and connect fewer devices"
+            )
+        if self._asked_hz and rate_hz < 0.85 * self._asked_hz:
+            return (
+                f"the sensor gives {rate_hz:.0f} Hz, not the {self._asked_hz:.0f} asked for: "
+                "switch it off and on, and if it is wired set it to 115200 baud"
+            )
+        if rate_hz < LOW_RATE_HZ:
+            return f"the sensor gives only {rate_hz:.0f} Hz: set it to 50 Hz or more"
+        return None
+
+
+def _units_warning(magnitudes_m_s2: tuple[float, ...]) -> str | None:
+    if any(0.7 < magnitude / GRAVITY_M_S2 < 1.5 for magnitude in magnitudes_m_s2):
+        return None
+    latest = magnitudes_m_s2[-1]
+    if not np.isfinite(latest):
+        return "the sensor sends values that are not numbers: check its wiring"
+    if 0.85 < latest < 1.25:
+        return "the acceleration seems to be in g: multiply it by 9.80665, to give m/s²"
+    if latest > 100:
+        return "the acceleration seems to be in mg or raw counts: scale it to m/s²"
+    if latest > GRAVITY_M_S2:
+        return "the acceleration is well over gravity's 9.8 m/s²: check its scale"
+    return "the acceleration shows no gravity: have the sensor send raw acceleration, in m/s²"

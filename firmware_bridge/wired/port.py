@@ -1,0 +1,85 @@
+"""A serial port that is ours alone, never blocks, and says in plain words why it failed."""
+
+import errno
+import os
+import termios
+from pathlib import Path
+
+import serial
+
+BY_ID = Path("/dev/serial/by-id")
+LARGEST_READ = 1 << 16
+BACKLOG_BYTES = 2048  # a read this large may have left more behind
+
+
+class PortError(Exception):
+    """The port cannot be used just now. The message says what to do."""
+
+
+class _KeepingInput(serial.Serial):
+    def _reset_input_buffer(self) -> None:
+        """pyserial empties the input on opening, which would lose the first samples."""
+
+
+class Port:
+    def __init__(self, path: str, baud: int) -> None:
+        self.path = path
+        try:
+            self._serial = _KeepingInput(path, baud, timeout=0, write_timeout=0.5, exclusive=True)
+        except (OSError, termios.error, ValueError) as error:
+            raise PortError(_why_not_open(path, error)) from error
+
+    @property
+    def baud(self) -> int:
+        return int(self._serial.baudrate)
+
+    @baud.setter
+    def baud(self, baud: int) -> None:
+        try:
+            self._serial.baudrate = baud
+        except (OSError, termios.error, ValueError) as error:
+            raise self._lost() from error
+
+    def read(self) -> bytes:
+        """Whatever has arrived."""
+        # An unplugged port also reads as empty, but unlike an idle one it fails to count its bytes.
+        try:
+            data = os.read(self._serial.fd, LARGEST_READ)
+            if not data:
+                _ = self._serial.in_waiting
+        except BlockingIOError:
+            return b""
+        except OSError as error:
+            raise self._lost() from error
+        return data
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._serial.write(data)
+        except OSError as error:
+            raise self._lost() from error
+
+    def close(self) -> None:
+        self._serial.close()
+
+    def _lost(self) -> PortError:
+        return PortError(f"{self.path} was unplugged: plug the sensor in again")
+
+
+def _why_not_open(path: str, error: Exception) -> str:
+    code = getattr(error, "errno", None)
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
+        return f"there is no {path}: plug the sensor in, or run gaitbelt scan to find its port"
+    if code in (errno.EACCES, errno.EPERM):
+        return f"no permission to open {path}: run sudo usermod -aG dialout $USER, and log in again"
+    if code in (errno.EAGAIN, errno.EBUSY):
+        return f"another program has {path} open: stop it (it may be gaitbelt's own service)"
+    return f"{path} does not work as a serial port: run gaitbelt scan to find the sensor's port"
+
+
+def lasting_name(path: str, by_id: Path = BY_ID) -> str:
+    """The name that follows this device to whichever port number it gets when plugged in again."""
+    if Path(path).is_symlink() or not by_id.is_dir():
+        return path
+    links = (link for link in sorted(by_id.iterdir()) if link.resolve() == Path(path).resolve())
+    return str(next(links, path))

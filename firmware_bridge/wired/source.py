@@ -1,0 +1,145 @@
+"""The `serial:` source. It has no thread: each `read` carries its procedure a little further."""
+
+import time
+from collections.abc import Generator
+from contextlib import closing
+from pathlib import Path
+from urllib.parse import parse_qsl
+
+from firmware_bridge.errors import SourceError
+from firmware_bridge.protocols.base import Untimed, Waits
+from firmware_bridge.protocols.table import SERIAL_SENSORS
+from firmware_bridge.protocols.witmotion_serial import FAST_BAUD
+from firmware_bridge.source import EndOfStream, Samples, SensorHealth, Source
+from firmware_bridge.stream import LUMP_S, SILENCE_S, SensorStream
+from firmware_bridge.wired.detect import BAUDS, POLL_S, Candidate, Detector
+from firmware_bridge.wired.port import BACKLOG_BYTES, Port, PortError, lasting_name
+
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.05, 1.0
+REOPEN_S = 30.0  # a port that gives nothing for this long may be a stale one
+RATE_CHECK_S = 1.0
+
+
+def open_serial(rest: str, data_dir: Path | None) -> "SerialSource":
+    path, _, query = rest.partition("?")
+    options = dict(parse_qsl(query, keep_blank_values=True))
+    protocol, baud = options.pop("protocol", None), options.pop("baud", None)
+    if not path or options or "\0" in path:
+        raise SourceError(
+            f"write serial:PORT[?protocol={'|'.join(SERIAL_SENSORS)}&baud=N], "
+            f"not {'serial:' + rest!r}"
+        )
+    if protocol is not None and protocol not in SERIAL_SENSORS:
+        raise SourceError(f"the protocol must be {' or '.join(SERIAL_SENSORS)}, not {protocol!r}")
+    if baud is not None and not (
+        baud.isdecimal() and len(baud) < 8 and 2400 <= int(baud) <= 4_000_000
+    ):
+        raise SourceError(f"the baud must be a whole number from 2400 to 4000000, not {baud!r}")
+    if Path(path).is_file() or Path(path).is_dir():
+        raise SourceError(f"{path} is not a serial port: to replay a recording, write file:{path}")
+    return SerialSource(path, protocol, int(baud) if baud else None, data_dir)
+
+
+class SerialSource(Source):
+    def __init__(
+        self, path: str, protocol: str | None, baud: int | None, data_dir: Path | None
+    ) -> None:
+        self._path = path
+        self._protocols = [protocol] if protocol else list(SERIAL_SENSORS)
+        self._bauds = list(BAUDS) if baud is None else [baud]
+        if protocol != "text" and FAST_BAUD not in self._bauds:
+            self._bauds.append(FAST_BAUD)  # where an earlier run may have left the sensor
+        self.stream = SensorStream(data_dir)
+        self._procedure = self._stay_connected()
+        self._wake_s = time.monotonic() + next(self._procedure)
+        self._take_s = 0.0
+
+    def read(self, timeout_s: float) -> Samples | None:
+        if self.health.state == "ended":
+            raise EndOfStream
+        now_s = time.monotonic()
+        deadline_s = now_s + timeout_s
+        while True:
+            if now_s >= self._wake_s:
+                self._wake_s = now_s + next(self._procedure)
+            samples = self.stream.take() if now_s >= self._take_s else None
+            self.health = self.stream.health
+            if samples is not None:
+                self._take_s = now_s + (LUMP_S - POLL_S / 2 if self._wake_s > now_s else 0.0)
+                return samples
+            if now_s >= deadline_s:
+                return None
+            time.sleep(max(0.0, min(self._wake_s, deadline_s) - now_s))
+            now_s = time.monotonic()
+
+    def close(self) -> None:
+        self._procedure.close()
+        self.health = SensorHealth("ended")
+
+    def _stay_connected(self) -> Waits:
+        retry_s = FIRST_RETRY_S
+        while True:
+            try:
+                self._path = lasting_name(self._path)
+                with closing(Port(self._path, self._bauds[0])) as port:
+                    while found := (yield from self._detect(port)):
+                        retry_s = FIRST_RETRY_S
+                        found = yield from self._bring_up(port, found)
+                        yield from self._stream(port, found)
+                continue
+            except PortError as error:
+                self.stream.disconnect(str(error))
+            yield retry_s
+            retry_s = min(2 * retry_s, LONGEST_RETRY_S)
+
+    def _detect(self, port: Port) -> Generator[float, None, Candidate | None]:
+        detector = Detector(self._protocols)
+        started_s = time.monotonic()
+        while time.monotonic() - started_s < REOPEN_S:
+            for baud in self._bauds:
+                port.baud = baud
+                if found := (yield from detector.listen(port)):
+                    return found
+                if time.monotonic() - started_s > 1.0:
+                    self.stream.disconnect(detector.verdict(port.path))
+        return None
+
+    def _bring_up(self, port: Port, found: Candidate) -> Generator[float, None, Candidate]:
+        sensor, timing = SERIAL_SENSORS[found.protocol], found.decoder.timing
+        if sensor.speed_up is None or not isinstance(timing, Untimed):
+            return found
+        started_s, before = time.monotonic(), found.samples
+        while (elapsed_s := time.monotonic() - started_s) < RATE_CHECK_S:
+            if found.samples > 0.9 * timing.rate_hz * RATE_CHECK_S + before:
+                return found
+            yield POLL_S
+            found.hear(port.read())
+        if found.samples > 0.8 * timing.rate_hz * elapsed_s:
+            return found
+        yield from sensor.speed_up(port)
+        port.read()  # sent while the rate was changing, so it cannot be timed
+        return Candidate(found.protocol, sensor.decoder())
+
+    def _stream(self, port: Port, found: Candidate) -> Waits:
+        self._bauds.sort(key=lambda baud: baud != port.baud)
+        decoder = found.decoder
+        # Text on a pseudo-terminal is a recording being played: there is no sensor to learn about.
+        is_replay = found.protocol == "text" and Path(port.path).resolve().match("/dev/pts/*")
+        heard_s = time.monotonic()
+        self.stream.connect(decoder, f"{found.protocol}:{port.path}", heard_s, learn=not is_replay)
+        for packets, arrival_s in found.heard:
+            self.stream.push(packets, arrival_s)
+        found.heard.clear()
+        # Where arrivals are the only clock, they must be seen finely.
+        poll_s = POLL_S if isinstance(decoder.timing, Untimed) else LUMP_S
+        while True:
+            data = port.read()
+            now_s = time.monotonic()
+            packets = decoder.feed(data)
+            self.stream.push(packets, now_s)
+            if packets:
+                heard_s = now_s
+            elif now_s - heard_s > SILENCE_S:
+                self.stream.disconnect(f"{port.path} has stopped giving samples: check the sensor")
+                return
+            yield 0.0 if len(data) >= BACKLOG_BYTES else poll_s

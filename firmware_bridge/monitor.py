@@ -43,6 +43,8 @@ class Monitor:
         self.rate_hz = round(sum(steps) / sum(covered_s), 1)
         self.loss = round(sum(missing_s) / (sum(covered_s) + sum(missing_s)), 3)
         self.warning = _units_warning(magnitudes) or self._rate_warning(self.rate_hz, self.loss)
+        if len(steps_s) - len(rising) > 1:
+            self.warning = "the sensor repeats its times: have it print them with four decimals"
 
     def _rate_warning(self, rate_hz: float, loss: float) -> str | None:
         if loss > HEAVY_LOSS:

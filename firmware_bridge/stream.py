@@ -1,5 +1,7 @@
 """From a sensor's packets to timed, calibrated samples and its health, for any transport."""
 
+import time
+from abc import abstractmethod
 from collections import deque
 from dataclasses import replace
 from itertools import groupby
@@ -7,17 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
+from firmware_bridge.calibration.learner import Learner
 from firmware_bridge.clocks.arrival import ArrivalClock
 from firmware_bridge.clocks.base import Clock, TimedRow, Timeline
 from firmware_bridge.clocks.own_time import OwnTimeClock
 from firmware_bridge.clocks.stamped import StampedClock
-from firmware_bridge.monitor import Monitor
+from firmware_bridge.errors import SourceError
+from firmware_bridge.monitor import RECENT_SECONDS, Monitor
 from firmware_bridge.protocols.base import Decoder, OwnTime, Packet, Stamped, Timing
-from firmware_bridge.source import Floats, Samples, SensorHealth
+from firmware_bridge.source import EndOfStream, Floats, Samples, SensorHealth, Source
 
 LUMP_S = 0.08  # waking for each sample would cost more than all the analysis
 SILENCE_S = 5.0  # well over the two seconds that can pass between a Verity Sense's packets
 QUIET_S = 1.5  # after this long the clock stops waiting for what would settle its doubts
+MANY_REJECTED = 5  # in ten seconds
 
 
 def _clock_for(timing: Timing, timeline: Timeline) -> Clock:
@@ -28,7 +33,7 @@ def _clock_for(timing: Timing, timeline: Timeline) -> Clock:
     return ArrivalClock(timeline, timing)
 
 
-class Connection:
+class _Connection:
     """The state that starts afresh each time the sensor is found."""
 
     def __init__(self, decoder: Decoder, timeline: Timeline, now_s: float) -> None:
@@ -37,8 +42,8 @@ class Connection:
         self.clock = _clock_for(timing, timeline)
         self.monitor = Monitor(None if isinstance(timing, OwnTime) else timing.rate_hz)
         self.heard_s = now_s  # when a packet last came
-        self.rejected = decoder.rejected
-        self.second: list[Floats] = []
+        self.second: list[Floats] = []  # the lumps not yet shown to the monitor
+        self.rejected: deque[int] = deque(maxlen=RECENT_SECONDS)  # the decoder's count, by second
 
 
 class SensorStream:
@@ -46,19 +51,25 @@ class SensorStream:
 
     def __init__(self, data_dir: Path | None) -> None:
         self.health = SensorHealth()
+        self.sensor_id: str | None = None  # under which its calibration is kept
+        self.ready: deque[Samples] = deque()
         self._data_dir = data_dir
         self._timeline = Timeline()
-        self._connection: Connection | None = None
+        self._connection: _Connection | None = None
+        self._learner: Learner | None = None
+        self._learn = False
         self._rows: list[TimedRow] = []
-        self._ready: deque[Samples] = deque()
 
     def connect(self, decoder: Decoder, sensor_id: str, now_s: float, learn: bool = True) -> None:
-        self._connection = Connection(decoder, self._timeline, now_s)
+        if self._data_dir is not None and sensor_id != self.sensor_id:
+            self._learner = Learner(self._data_dir, sensor_id)
+        self.sensor_id, self._learn = sensor_id, learn
+        self._connection = _Connection(decoder, self._timeline, now_s)
 
     def disconnect(self, detail: str) -> None:
         if self._connection is not None:
             self._rows += self._connection.clock.flush()
-            self._gather(self._connection)
+            self.gather()
             self._connection = None
         self.health = SensorHealth(
             "connecting" if self.health.state == "connecting" else "reconnecting",
@@ -71,6 +82,7 @@ class SensorStream:
             self.health = replace(self.health, battery_percent=percent)
 
     def push(self, packets: list[Packet], arrival_s: float) -> None:
+        """Also with no packets, to say how late it is."""
         connection = self._connection
         if connection is None:
             return
@@ -83,22 +95,23 @@ class SensorStream:
         elif arrival_s - connection.heard_s > QUIET_S:
             self._rows += connection.clock.flush()
 
-    def take(self) -> Samples | None:
-        if self._rows and self._connection is not None:
-            self._gather(self._connection)
-        return self._ready.popleft() if self._ready else None
-
-    def _gather(self, connection: Connection) -> None:
+    def gather(self) -> None:
+        """Make the samples that have been timed `ready`."""
+        if not self._rows or self._connection is None:
+            return
         rows, self._rows = self._rows, []
-        if rows and self.health.state != "streaming":
+        if self.health.state != "streaming":
             self.health = replace(self.health, state="streaming", detail=None)
         for width, alike in groupby(rows, len):
             lump = np.array(list(alike))
-            self._watch(connection, lump)
-            gyr = lump[:, 4:].copy() if width == 7 else None
-            self._ready.append(Samples(lump[:, 0].copy(), lump[:, 1:4].copy(), gyr))
+            self._watch(self._connection, lump)
+            acc, gyr = lump[:, 1:4].copy(), lump[:, 4:].copy() if width == 7 else None
+            if self._learner and (correction := self._learner.calibration.correction):
+                acc = correction.acc(acc)
+                gyr = None if gyr is None else gyr - correction.gyro_offset_deg_s
+            self.ready.append(Samples(lump[:, 0].copy(), acc, gyr))
 
-    def _watch(self, connection: Connection, lump: Floats) -> None:
+    def _watch(self, connection: _Connection, lump: Floats) -> None:
         if connection.second and connection.second[0].shape[1] != lump.shape[1]:
             connection.second.clear()
         connection.second.append(lump)
@@ -106,8 +119,58 @@ class SensorStream:
             return
         second = np.concatenate(connection.second)
         connection.second.clear()
-        monitor = connection.monitor
+        if self._learner and self._learn:
+            self._learner.watch(second[:, 1:])
+        monitor, decoder = connection.monitor, connection.decoder
         monitor.watch(second)
+        connection.rejected.append(decoder.rejected)
+        detail = monitor.warning
+        if detail is None and decoder.rejected - connection.rejected[0] >= MANY_REJECTED:
+            detail = f"some of what the sensor sends is left out: {decoder.complaint}"
         self.health = replace(
-            self.health, rate_hz=monitor.rate_hz, loss=monitor.loss, detail=monitor.warning
+            self.health, rate_hz=monitor.rate_hz, loss=monitor.loss, detail=detail
         )
+
+
+class SensorSource(Source):
+    """A source that feeds a `SensorStream` from inside `read`, and sleeps between lumps."""
+
+    def __init__(self, data_dir: Path | None) -> None:
+        self.stream = SensorStream(data_dir)
+        self._wake_s = self._gather_s = 0.0
+
+    @abstractmethod
+    def advance(self) -> float:
+        """Give the stream what has arrived. Returns the seconds until this is worth repeating."""
+
+    @abstractmethod
+    def release(self) -> None: ...
+
+    def read(self, timeout_s: float) -> Samples | None:
+        if self.health.state == "ended":
+            raise EndOfStream
+        deadline_s = time.monotonic() + timeout_s
+        while not self.stream.ready:
+            time.sleep(max(0.0, min(self._wake_s, deadline_s) - time.monotonic()))
+            now_s = time.monotonic()
+            if now_s >= self._wake_s:
+                self._step(now_s)
+            if now_s >= deadline_s:
+                break
+        return self.stream.ready.popleft() if self.stream.ready else None
+
+    def close(self) -> None:
+        self.release()
+        self.health = SensorHealth("ended")
+
+    def _step(self, now_s: float) -> None:
+        try:
+            wait_s = self.advance()
+        except SourceError:
+            self.close()
+            raise
+        self._wake_s = now_s + wait_s
+        if now_s >= self._gather_s or wait_s == 0:
+            self._gather_s = now_s + 0.9 * LUMP_S
+            self.stream.gather()
+        self.health = self.stream.health

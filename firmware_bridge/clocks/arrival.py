@@ -5,7 +5,7 @@ the sensor's period. A delayed packet lies above the line, and later ones come b
 loss all later ones stay above it. So late packets are held until one or the other has happened.
 """
 
-from statistics import median
+from statistics import median, median_low
 from typing import NamedTuple
 
 from firmware_bridge.clocks.base import Clock, TimedRow, Timeline
@@ -25,7 +25,7 @@ LARGEST_LEAD_S = 0.5  # a time line further ahead of the host than this has the 
 
 class _Arrival(NamedTuple):
     packet: Packet
-    count: int  # samples up to this packet's last
+    total: int  # samples up to this packet's last
     at_s: float
 
 
@@ -61,11 +61,11 @@ class _Line:
         self.slope = _Slope()
         self.late: list[_Arrival] = []
         self._whole_packets = whole_packets
-        self._count, self._at_s = origin.count, origin.at_s
+        self._count, self._at_s = origin.total, origin.at_s
         self._jitter_s = 0.0
 
     def due_s(self, arrival: _Arrival) -> float:
-        return self._at_s + (arrival.count - self._count) * self.period_s
+        return self._at_s + (arrival.total - self._count) * self.period_s
 
     def follow(self, arrival: _Arrival) -> list[tuple[_Arrival, int]]:
         """The arrivals now understood, each with the number of samples lost before it."""
@@ -78,7 +78,7 @@ class _Line:
         """Take the lateness that all the held packets share as a loss before the first."""
         lateness = self._lateness_s()
         least_s = min(lateness)
-        unit = len(self.late[0].packet.rows) if self._whole_packets else 1
+        unit = median_low(len(each.packet.rows) for each in self.late) if self._whole_packets else 1
         lost = unit * round(least_s / (unit * self.period_s))
         if least_s < 2 * self._jitter_s:  # lumps this uneven hide so small a loss
             lost = 0
@@ -94,7 +94,7 @@ class _Line:
     def _loss_is_sure(self) -> bool:
         first, last = self.late[0], self.late[-1]
         held_s = last.at_s - first.at_s
-        if held_s > LONGEST_HOLD_S or last.count - first.count > MOST_HELD_SAMPLES:
+        if held_s > LONGEST_HOLD_S or last.total - first.total > MOST_HELD_SAMPLES:
             return True
         if held_s < CONFIRM_S or len(self.late) < CONFIRM_PACKETS:
             return False
@@ -110,9 +110,9 @@ class _Line:
             if late_s < 4 * LATE_S:  # a stall says nothing of the rate or the usual jitter
                 self._jitter_s += (abs(late_s) - self._jitter_s) / 50
             if late_s <= LATE_S + 2 * self._jitter_s:
-                self.slope.add(arrival.count, arrival.at_s)
-            creep_s = LINE_CREEP * (arrival.count - self._count) * self.period_s
-            self._count, self._at_s = arrival.count, due_s + min(late_s, creep_s)
+                self.slope.add(arrival.total, arrival.at_s)
+            creep_s = LINE_CREEP * (arrival.total - self._count) * self.period_s
+            self._count, self._at_s = arrival.total, due_s + min(late_s, creep_s)
         return [(arrival, 0 if i else lost) for i, arrival in enumerate(released)]
 
 
@@ -134,7 +134,7 @@ class ArrivalClock(Clock):
             return self._follow(self._line, arrival)
         self._settling.append(arrival)
         first = self._settling[0]
-        if arrival_s - first.at_s < SETTLE_S and self._count - first.count < MOST_HELD_SAMPLES:
+        if arrival_s - first.at_s < SETTLE_S and self._count - first.total < MOST_HELD_SAMPLES:
             return []
         return self._settle()
 
@@ -166,7 +166,7 @@ class ArrivalClock(Clock):
     def _measure_period(self, arrivals: list[_Arrival]) -> float | None:
         lag = max(1, len(arrivals) // 6)
         slopes = [
-            (later.at_s - earlier.at_s) / (later.count - earlier.count)
+            (later.at_s - earlier.at_s) / (later.total - earlier.total)
             for earlier, later in zip(arrivals, arrivals[lag:], strict=False)
         ]
         if len(slopes) < 2 or (period_s := median(slopes)) < 1 / FASTEST_HZ:

@@ -1,11 +1,25 @@
 """Every sensor that gaitbelt knows. A new one is a file in this folder and a line here."""
 
-from firmware_bridge.protocols import text, witmotion_serial
-from firmware_bridge.protocols.base import SerialSensor
+from firmware_bridge.protocols.base import BleSensor, SerialSensor
+from firmware_bridge.protocols.movella_dot import MovellaDot
+from firmware_bridge.protocols.movesense import Movesense
+from firmware_bridge.protocols.nordic_uart import NordicUart
+from firmware_bridge.protocols.polar import Polar
+from firmware_bridge.protocols.text import TextDecoder
+from firmware_bridge.protocols.witmotion_ble import WitMotionBle
+from firmware_bridge.protocols.witmotion_serial import WitMotionSerialDecoder, speed_up
 
+# By the name that follows `protocol=`.
 SERIAL_SENSORS = {
-    "text": SerialSensor("text sensor", text.TextDecoder),
-    "witmotion": SerialSensor(
-        "WitMotion", witmotion_serial.WitMotionSerialDecoder, witmotion_serial.speed_up
-    ),
+    "text": SerialSensor("text sensor", TextDecoder),
+    "witmotion": SerialSensor("WitMotion", WitMotionSerialDecoder, speed_up),
 }
+
+# The first whose service a device has is used, so the general UART comes last.
+BLE_SENSORS: tuple[type[BleSensor], ...] = (
+    WitMotionBle,
+    Polar,
+    Movesense,
+    MovellaDot,
+    NordicUart,
+)

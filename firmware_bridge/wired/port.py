@@ -77,9 +77,8 @@ def _why_not_open(path: str, error: Exception) -> str:
     return f"{path} does not work as a serial port: run gaitbelt scan to find the sensor's port"
 
 
-def lasting_name(path: str, by_id: Path = BY_ID) -> str:
+def lasting_name(path: str) -> str:
     """The name that follows this device to whichever port number it gets when plugged in again."""
-    if Path(path).is_symlink() or not by_id.is_dir():
-        return path
-    links = (link for link in sorted(by_id.iterdir()) if link.resolve() == Path(path).resolve())
+    device = os.path.realpath(path)
+    links = (link for link in sorted(BY_ID.glob("*")) if os.path.realpath(link) == device)
     return str(next(links, path))

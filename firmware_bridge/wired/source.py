@@ -1,5 +1,6 @@
 """The `serial:` source. It has no thread: each `read` carries its procedure a little further."""
 
+import os
 import time
 from collections.abc import Generator
 from contextlib import closing
@@ -10,8 +11,7 @@ from firmware_bridge.errors import SourceError
 from firmware_bridge.protocols.base import Untimed, Waits
 from firmware_bridge.protocols.table import SERIAL_SENSORS
 from firmware_bridge.protocols.witmotion_serial import FAST_BAUD
-from firmware_bridge.source import EndOfStream, Samples, SensorHealth, Source
-from firmware_bridge.stream import LUMP_S, SILENCE_S, SensorStream
+from firmware_bridge.stream import LUMP_S, SILENCE_S, SensorSource
 from firmware_bridge.wired.detect import BAUDS, POLL_S, Candidate, Detector
 from firmware_bridge.wired.port import BACKLOG_BYTES, Port, PortError, lasting_name
 
@@ -35,53 +35,35 @@ def open_serial(rest: str, data_dir: Path | None) -> "SerialSource":
         baud.isdecimal() and len(baud) < 8 and 2400 <= int(baud) <= 4_000_000
     ):
         raise SourceError(f"the baud must be a whole number from 2400 to 4000000, not {baud!r}")
-    if Path(path).is_file() or Path(path).is_dir():
+    if os.path.isfile(path) or os.path.isdir(path):  # noqa: PTH112, PTH113 (these never raise)
         raise SourceError(f"{path} is not a serial port: to replay a recording, write file:{path}")
     return SerialSource(path, protocol, int(baud) if baud else None, data_dir)
 
 
-class SerialSource(Source):
+class SerialSource(SensorSource):
     def __init__(
         self, path: str, protocol: str | None, baud: int | None, data_dir: Path | None
     ) -> None:
-        self._path = path
+        super().__init__(data_dir)
+        self._path = self._lasting_path = path
         self._protocols = [protocol] if protocol else list(SERIAL_SENSORS)
         self._bauds = list(BAUDS) if baud is None else [baud]
         if protocol != "text" and FAST_BAUD not in self._bauds:
             self._bauds.append(FAST_BAUD)  # where an earlier run may have left the sensor
-        self.stream = SensorStream(data_dir)
         self._procedure = self._stay_connected()
-        self._wake_s = time.monotonic() + next(self._procedure)
-        self._take_s = 0.0
+        self.advance()  # opens the port, so that nothing sent from now on is missed
 
-    def read(self, timeout_s: float) -> Samples | None:
-        if self.health.state == "ended":
-            raise EndOfStream
-        now_s = time.monotonic()
-        deadline_s = now_s + timeout_s
-        while True:
-            if now_s >= self._wake_s:
-                self._wake_s = now_s + next(self._procedure)
-            samples = self.stream.take() if now_s >= self._take_s else None
-            self.health = self.stream.health
-            if samples is not None:
-                self._take_s = now_s + (LUMP_S - POLL_S / 2 if self._wake_s > now_s else 0.0)
-                return samples
-            if now_s >= deadline_s:
-                return None
-            time.sleep(max(0.0, min(self._wake_s, deadline_s) - now_s))
-            now_s = time.monotonic()
+    def advance(self) -> float:
+        return next(self._procedure)
 
-    def close(self) -> None:
+    def release(self) -> None:
         self._procedure.close()
-        self.health = SensorHealth("ended")
 
     def _stay_connected(self) -> Waits:
         retry_s = FIRST_RETRY_S
         while True:
             try:
-                self._path = lasting_name(self._path)
-                with closing(Port(self._path, self._bauds[0])) as port:
+                with closing(self._open()) as port:
                     while found := (yield from self._detect(port)):
                         retry_s = FIRST_RETRY_S
                         found = yield from self._bring_up(port, found)
@@ -91,6 +73,13 @@ class SerialSource(Source):
                 self.stream.disconnect(str(error))
             yield retry_s
             retry_s = min(2 * retry_s, LONGEST_RETRY_S)
+
+    def _open(self) -> Port:
+        # Plugged in again, /dev/ttyUSB0 may come back as /dev/ttyUSB1.
+        has_moved = not os.path.lexists(self._path) and os.path.lexists(self._lasting_path)
+        port = Port(self._lasting_path if has_moved else self._path, self._bauds[0])
+        self._lasting_path = lasting_name(port.path)
+        return port
 
     def _detect(self, port: Port) -> Generator[float, None, Candidate | None]:
         detector = Detector(self._protocols)
@@ -126,7 +115,8 @@ class SerialSource(Source):
         # Text on a pseudo-terminal is a recording being played: there is no sensor to learn about.
         is_replay = found.protocol == "text" and Path(port.path).resolve().match("/dev/pts/*")
         heard_s = time.monotonic()
-        self.stream.connect(decoder, f"{found.protocol}:{port.path}", heard_s, learn=not is_replay)
+        sensor_id = f"{found.protocol}:{self._lasting_path}"
+        self.stream.connect(decoder, sensor_id, heard_s, learn=not is_replay)
         for packets, arrival_s in found.heard:
             self.stream.push(packets, arrival_s)
         found.heard.clear()

@@ -1,0 +1,1 @@
+"""Sensors and heart-rate straps on Bluetooth Low Energy. Only this package imports bleak."""

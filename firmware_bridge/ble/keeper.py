@@ -1,0 +1,157 @@
+"""Keeps one BLE device connected, for ever, from a thread of its own."""
+
+import asyncio
+import threading
+import time
+from abc import ABC, abstractmethod
+from contextlib import suppress
+
+from bleak import BleakClient
+from bleak.backends.device import BLEDevice
+
+from firmware_bridge.ble import radio
+from firmware_bridge.ble.radio import BleakLink
+from firmware_bridge.protocols.base import Refused
+from firmware_bridge.stream import SILENCE_S
+
+SCAN_S = 6.0
+CONNECT_S = 20.0
+GOODBYE_S = 2.0  # for stopping the stream, and again for disconnecting
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.05, 10.0
+BATTERY_EVERY_S = 120.0
+TICK_S = 0.25
+FAILURES_BEFORE_ADVICE = 5
+WIFI_ADVICE = "; a Pi's Wi-Fi disturbs its Bluetooth, so try a USB Bluetooth adapter or Ethernet"
+
+
+class Keeper(ABC):
+    """Subclasses say what to do on the link. Their methods run in the keeper's thread."""
+
+    shares_link = False  # whether a link that exists already may be in use by ourselves
+
+    def __init__(self, target: str) -> None:
+        self.target = radio.checked_target(target)
+        self.battery_percent: float | None = None
+        self._heard_s: float | None = None
+        self._pair = False
+        self._failures_in_reach = 0
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._keep, name=f"ble {target}", daemon=True)
+        self._thread.start()
+
+    @abstractmethod
+    async def start(self, link: BleakLink) -> None:
+        """Make the device send. Call `heard` for each useful thing that it sends."""
+
+    @abstractmethod
+    async def read_battery(self, link: BleakLink) -> float | None: ...
+
+    @abstractmethod
+    def lost(self, detail: str) -> None:
+        """The device is not connected, for this reason."""
+
+    async def stop(self) -> None:  # noqa: B027 (optional)
+        """Undo `start`, before disconnecting."""
+
+    def farewell(self) -> str | None:
+        """The reason, if the device has said that it is stopping."""
+        return None
+
+    def why_silent(self) -> str:
+        return f"{self.target} is connected but sends nothing: switch it off and on"
+
+    def heard(self) -> None:
+        self._heard_s = time.monotonic()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join(2 * GOODBYE_S + 2)
+
+    def _keep(self) -> None:
+        retry_s = FIRST_RETRY_S
+        while not self._closing.is_set():
+            self._heard_s = None
+            try:
+                # bleak keeps a picture of BlueZ for each event loop, and does not notice when
+                # BlueZ dies. A new loop for each attempt starts from the truth.
+                asyncio.run(self._until_closed())
+            except Exception as error:  # whatever it was, the remedy is to try again
+                self.lost(self._explain(error))
+            if self._heard_s is not None:
+                retry_s, self._failures_in_reach = FIRST_RETRY_S, 0
+            self._closing.wait(retry_s)
+            retry_s = min(2 * retry_s, LONGEST_RETRY_S)
+
+    def _explain(self, error: Exception) -> str:
+        if radio.needs_pairing(error):
+            self._pair = True
+            return f"{self.target} must be paired: if this lasts, pair it with bluetoothctl"
+        advise = self._heard_s is None and self._failures_in_reach >= FAILURES_BEFORE_ADVICE
+        return radio.explain(error) + (WIFI_ADVICE if advise else "")
+
+    async def _until_closed(self) -> None:
+        attempt = asyncio.create_task(self._attempt())
+        while not attempt.done() and not self._closing.is_set():
+            await asyncio.wait([attempt], timeout=TICK_S)
+        attempt.cancel()
+        with suppress(asyncio.CancelledError):
+            await attempt
+
+    async def _attempt(self) -> None:
+        device = await self._find()
+        gone = asyncio.Event()
+        client = BleakClient(device, lambda _: gone.set(), timeout=CONNECT_S, pair=self._pair)
+        try:
+            self._failures_in_reach += 1
+            await asyncio.wait_for(client.connect(), CONNECT_S + radio.CALL_S)
+            self._failures_in_reach = 0
+            link = BleakLink(client)
+            await self.start(link)
+            # By name, another person's sensor of the same kind must not take this one's place.
+            self.target = device.address
+            await self._watch(link, gone)
+        finally:
+            if client.is_connected:
+                with suppress(Exception):
+                    await asyncio.wait_for(self.stop(), GOODBYE_S)
+            await _disconnect(client)
+
+    async def _find(self) -> BLEDevice:
+        for device in await radio.connected_devices():
+            if radio.is_target(self.target, device):
+                if self.shares_link:
+                    return device
+                # BlueZ keeps the link of a program that has died, and that hides the device.
+                client = BleakClient(device)
+                try:
+                    await asyncio.wait_for(client.connect(), radio.CALL_S)
+                finally:
+                    await _disconnect(client)
+        # Connecting to a device that is not there would starve a Pi's Wi-Fi, so look first.
+        if found := await radio.find(self.target, SCAN_S):
+            return found
+        self._failures_in_reach = 0
+        raise Refused(
+            f"{self.target} is not in reach: switch it on, bring it near, and close any phone app "
+            "that uses it"
+        )
+
+    async def _watch(self, link: BleakLink, gone: asyncio.Event) -> None:
+        started_s = battery_due_s = time.monotonic()
+        while not gone.is_set() and not self.farewell():
+            now_s = time.monotonic()
+            if now_s - (self._heard_s or started_s) > SILENCE_S:
+                raise Refused(self.why_silent())
+            if now_s >= battery_due_s:
+                battery_due_s = now_s + BATTERY_EVERY_S
+                with suppress(Exception):  # the samples matter more
+                    self.battery_percent = await self.read_battery(link)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(gone.wait(), TICK_S)
+        raise Refused(self.farewell() or f"{self.target} went out of reach or was switched off")
+
+
+async def _disconnect(client: BleakClient) -> None:
+    """Also after the link is lost, or bleak keeps a socket open."""
+    with suppress(Exception):
+        await asyncio.wait_for(client.disconnect(), GOODBYE_S)

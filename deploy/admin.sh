@@ -1,0 +1,88 @@
+#!/usr/bin/env bash
+# Installed as gaitbelt-admin: the broker's logins, and gaitbelt's commands as its services.
+set -euo pipefail
+
+DEPLOY=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
+# shellcheck source=lib/common.sh
+. "$DEPLOY/lib/common.sh"
+# shellcheck source=lib/credentials.sh
+. "$DEPLOY/lib/credentials.sh"
+
+PASSWORDS=$ETC/broker/passwords
+
+usage() {
+    cat <<'EOF'
+usage: sudo gaitbelt-admin COMMAND
+
+  add-belt ID        a login that may write only this belt's topics, saved in the folder ./ID
+  add-reader NAME    the login reader.NAME, which may read every belt, saved in ./reader.NAME
+  remove LOGIN       end a login, such as a lost belt's
+  list               the broker's logins
+  account ...        `gaitbelt account`, on the dashboard's database
+  doctor             `gaitbelt doctor`, with the belt's user and settings
+  calibrate-sensor   `gaitbelt calibrate-sensor`, likewise
+EOF
+}
+
+need_role() { has_role "$1" || refuse "${SERVICE[$1]} is not installed on this machine"; }
+
+apply_logins() {
+    write_access_rules "$ETC/broker"
+    if_booted systemctl try-reload-or-restart "${SERVICE[broker]}"
+}
+
+add_login() {
+    local password hosts
+    if has_login "$PASSWORDS" "$1"; then refuse "$1 has a login: remove it first to get a new one"; fi
+    [[ ! -e $1 ]] || refuse "./$1 exists, and the login would be saved there"
+    password=$(new_password)
+    mapfile -t hosts < <(machine_names)
+    write_login_folder "./$1" "$1" "$password" "$ETC/ca.crt" "mqtts://${hosts[0]}:8883"
+    chown -R "${SUDO_UID:-0}:${SUDO_GID:-0}" "./$1"
+    set_login "$PASSWORDS" "$1" "$password"
+    apply_logins
+    echo "Saved the login in ./$1. Copy it to its machine for \`install.sh --join\`, then delete it here."
+}
+
+# A sensor takes one reader at a time, so the daemon pauses meanwhile.
+with_sensor() {
+    need_role belt
+    if is_booted && systemctl --quiet is-active "${SERVICE[belt]}"; then
+        trap 'systemctl start "${SERVICE[belt]}"' EXIT
+        systemctl stop "${SERVICE[belt]}"
+    fi
+    as_service belt "$OPT/current/bin/gaitbelt" "$@" --config "$ETC/belt/config.toml"
+}
+
+case ${1:---help} in
+    -h | --help) usage && exit ;;
+    add-belt | add-reader | remove) (($# == 2)) || refuse "$1 takes one name" ;;
+    list | account | doctor | calibrate-sensor) ;;
+    *) refuse "unknown command $1 (see --help)" ;;
+esac
+begin_as_root
+case $1 in
+    add-belt | add-reader)
+        need_role broker
+        check_login_name "$2"
+        if [[ $1 == add-belt ]]; then add_login "$2"; else add_login "reader.$2"; fi
+        ;;
+    remove)
+        need_role broker
+        has_login "$PASSWORDS" "$2" || refuse "there is no login $2 (see gaitbelt-admin list)"
+        if grep -qsxF "username = \"$2\"" "$ETC"/{belt,serve}/config.toml; then
+            refuse "$2 is this machine's own login"
+        fi
+        set_login "$PASSWORDS" "$2"
+        apply_logins
+        ;;
+    list)
+        need_role broker
+        cut -d: -f1 "$PASSWORDS" | sort
+        ;;
+    account)
+        need_role serve
+        as_service serve "$OPT/current/bin/gaitbelt" "$@"
+        ;;
+    doctor | calibrate-sensor) with_sensor "$@" ;;
+esac

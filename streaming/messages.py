@@ -63,6 +63,14 @@ def event_time_s(event: Message) -> float:
     return float(event["t"] if "t" in event else event["end"])
 
 
+def pick(event: Message, path: str) -> Any:
+    """The value at a path such as "symmetry.ap.index"; None if it or its parent is unknown."""
+    value: Any = event
+    for key in path.split("."):
+        value = None if value is None else value[key]
+    return value
+
+
 def envelope(belt: str, message_id: str, epoch_s: float | None) -> dict[str, Any]:
     """The fields that MQTT adds to an event."""
     return {"v": SCHEMA_VERSION, "belt": belt, "id": message_id, "utc": format_utc(epoch_s)}

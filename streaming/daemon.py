@@ -1,0 +1,197 @@
+"""The daemon: reads a source, runs the engine, and hands the events to delivery."""
+
+import logging
+import socket
+import threading
+import zlib
+from contextlib import ExitStack, closing
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+from dsp.engine import Engine
+from dsp.events import Event
+from firmware_bridge.playback import Playback, split_speed
+from firmware_bridge.registry import open_source
+from firmware_bridge.simulator import simulate
+from firmware_bridge.source import EndOfStream, Samples
+from streaming.broker import Address, BrokerSettings
+from streaming.clock import Clock, StreamTime
+from streaming.config import Config
+from streaming.delivery import Delivery
+from streaming.errors import DaemonError
+from streaming.heart import HeartCost
+from streaming.messages import event_time_s
+from streaming.outbox import Outbox
+from streaming.problems import Problems
+from streaming.process import notify, watchdog_interval_s
+from streaming.recording import Recorder
+from streaming.sensor_log import SensorLog
+from streaming.slots import Slot
+
+if TYPE_CHECKING:
+    from firmware_bridge.heart_strap import HeartStrap
+
+log = logging.getLogger("gaitbelt")
+
+_POLL_S = 0.25
+_DELIVERY_STUCK_S = 120.0  # long enough to rescue a large corrupt outbox
+_SLOW_START_S = 5.0
+
+
+def warm_engine(**settings: Any) -> None:
+    """Loads or compiles every kernel now, since a port holds only a few seconds of samples."""
+    done = threading.Event()
+
+    def explain_the_wait() -> None:
+        if not done.wait(_SLOW_START_S):
+            log.info("compiling the engine; only the first start takes this long")
+            while not done.is_set():
+                notify("EXTEND_TIMEOUT_USEC=60000000")
+                done.wait(_SLOW_START_S)
+
+    threading.Thread(target=explain_the_wait, daemon=True).start()
+    try:
+        engine = Engine(**settings)
+        engine.push(*simulate("healthy", 20).samples)
+        for event in engine.flush():
+            event.to_dict()
+    finally:
+        done.set()
+
+
+class Daemon:
+    """Runs once. `embedded` is the broker to use where the configuration names none."""
+
+    def __init__(self, config: Config, embedded: Address | None = None) -> None:
+        self._config = config
+        self._broker = BrokerSettings((embedded,)) if embedded else config.broker
+        self._engine = Engine(**config.engine)
+        self._clock = Clock(config.clock)
+        self._stream_time = StreamTime()
+        self._heart = HeartCost(config.resting_heart_rate_bpm)
+        self._strap: HeartStrap | None = None
+        self._recorder: Recorder | None = None
+        self._sensor_log, self._strap_log = SensorLog("sensor"), SensorLog("heart-rate strap")
+        self._watchdog_interval_s = watchdog_interval_s()
+        self._next_watchdog_s = 0.0
+        self._worn: bool | None = None
+        self._walking = self._stopping = False
+
+    def stop(self) -> None:
+        """Safe from another thread or a signal handler."""
+        self._stopping = True
+
+    def run(self) -> None:
+        """Until stopped, or until a finite source has ended and all of it is delivered."""
+        with ExitStack() as stack:
+            self._open(stack)
+            self._delivery.start()
+            notify("READY=1")
+            ended = False
+            try:
+                while not self._stopping:
+                    self._read()
+            except EndOfStream:
+                ended = True
+            finally:
+                self._finish(ended)
+
+    def _open(self, stack: ExitStack) -> None:
+        config, problems = self._config, Problems()
+        spec = config.source or ""
+        self._source = stack.enter_context(open_source(spec, data_dir=config.data_dir))
+        slot = stack.enter_context(closing(Slot(config)))
+        if config.heart_rate:
+            from firmware_bridge.heart_strap import HeartStrap
+
+            self._strap = stack.enter_context(closing(HeartStrap(config.heart_rate)))
+        outbox = Outbox(slot.path, config.belt, config.outbox_max_bytes, self._clock, problems)
+        outbox.adopt(slot.orphans())
+        # The same at each start, so that the broker ends the old session before its will is due.
+        place = zlib.crc32(ascii((socket.gethostname(), slot.path.absolute())).encode())
+        self._delivery = Delivery(
+            config,
+            self._broker,
+            outbox,
+            self._clock,
+            problems,
+            self._health,
+            client_id=f"gaitbelt-{config.belt}-{place:08x}",
+            version=version("gaitbelt"),
+            in_order=isinstance(self._source, Playback) and split_speed(spec)[1] == 0,
+        )
+        if config.record:
+            recorder = Recorder(
+                config.data_dir / "recordings" / config.belt,
+                self._delivery.stream,
+                {"belt": config.belt, **config.engine},
+                config.recording_max_bytes,
+                problems,
+            )
+            self._recorder = stack.enter_context(closing(recorder))
+            log.info("recording to %s", recorder.folder)
+
+    def _read(self) -> None:
+        if self._delivery.has_ended():
+            raise DaemonError("delivery has stopped")
+        self._feed_watchdog()
+        if not self._source.live and not self._wait_for_room():
+            return
+        samples = self._source.read(_POLL_S)
+        if samples is not None and len(samples.t):
+            self._measure(samples)
+        self._sensor_log.note(self._source.health)
+        if self._strap:
+            self._strap_log.note(self._strap.health)
+
+    def _wait_for_room(self) -> bool:
+        recorder_ready = self._recorder is None or self._recorder.wait_for_room(_POLL_S)
+        return recorder_ready and self._delivery.wait_for_room(_POLL_S)
+
+    def _measure(self, samples: Samples) -> None:
+        self._stream_time.note(float(samples.t[0]), float(samples.t[-1]), self._clock.now_s())
+        if self._recorder:
+            self._recorder.add(samples)
+        self._submit(self._engine.push(*samples))
+        if self._strap:
+            self._heart.note(self._stream_time.newest_s, self._strap.bpm, walking=self._walking)
+
+    def _submit(self, events: list[Event]) -> None:
+        self._worn, self._walking = self._engine.worn, self._engine.walking
+        if not events:
+            return
+        fields = [event.to_dict() for event in events]
+        if self._strap:
+            for event in fields:
+                self._heart.add_to(event)
+        self._delivery.submit((e, self._stream_time.moment_s(event_time_s(e))) for e in fields)
+
+    def _finish(self, ended: bool) -> None:
+        try:
+            self._submit(self._engine.flush())
+        finally:
+            if not ended:
+                notify("STOPPING=1")
+            self._delivery.finish(hurry=not ended)
+            while not self._delivery.has_ended(_POLL_S):
+                self._feed_watchdog()
+                if self._stopping:
+                    self._delivery.finish(hurry=True)
+
+    def _feed_watchdog(self) -> None:
+        if self._watchdog_interval_s and (now_s := self._clock.now_s()) >= self._next_watchdog_s:
+            self._next_watchdog_s = now_s + self._watchdog_interval_s
+            if now_s - self._delivery.last_turn_s < _DELIVERY_STUCK_S:
+                notify("WATCHDOG=1")
+
+    def _health(self) -> dict[str, Any]:
+        """Called from delivery's thread."""
+        sensor = self._source.health
+        known = sensor.state == "streaming"
+        return {
+            "sensor": asdict(sensor),
+            **({"heart_strap": asdict(self._strap.health)} if self._strap else {}),
+            "worn": self._worn if known else None,
+            "walking": known and self._walking,
+        }

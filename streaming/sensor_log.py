@@ -1,0 +1,33 @@
+"""Logs what happens to a sensor, sparingly."""
+
+import logging
+import re
+import time
+
+from firmware_bridge.source import SensorHealth
+
+log = logging.getLogger("gaitbelt")
+
+_LINES_AN_HOUR = 60
+
+
+class SensorLog:
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._seen: SensorHealth | None = None
+        self._gist = ""
+        self._hour, self._lines = 0, 0
+
+    def note(self, health: SensorHealth) -> None:
+        if health is self._seen:
+            return
+        self._seen = health
+        text = f"{self._name}: {health.state}" + (f": {health.detail}" if health.detail else "")
+        gist = re.sub(r"[0-9.]+", "", text)  # a figure that drifts is no news
+        if gist == self._gist:
+            return
+        self._gist = gist
+        hour = int(time.monotonic() // 3600)
+        self._hour, self._lines = hour, self._lines + 1 if hour == self._hour else 1
+        if self._lines <= _LINES_AN_HOUR:
+            log.log(logging.WARNING if health.detail else logging.INFO, "%s", text)

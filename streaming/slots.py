@@ -1,0 +1,73 @@
+"""Which file a daemon keeps its outbox in, so that no two ever share one."""
+
+import errno
+import fcntl
+import itertools
+import logging
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from streaming.config import Config
+from streaming.errors import DaemonError
+
+log = logging.getLogger("gaitbelt")
+
+_SUFFIX = ".sqlite3"
+_DISK_TROUBLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EIO)
+
+
+class Slot:
+    """Holds the belt's first free outbox file until closed."""
+
+    def __init__(self, config: Config) -> None:
+        self._folder = config.data_dir / "outbox"
+        self._name = config.belt
+        if config.data_dir_is_shared:
+            # What one run owes its broker must not reach the broker of an unrelated run.
+            brokers = " ".join(sorted(map(str, config.broker.addresses)))
+            self._name += f".to-{zlib.crc32(brokers.encode()):08x}"
+        self._lock: IO[bytes] | None = None
+        self.path = self._path(1)
+        try:
+            config.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._folder.mkdir(mode=0o700, exist_ok=True)
+            for number in itertools.count(1):
+                self.path = self._path(number)
+                if lock := _try_lock(self.path):
+                    self._lock = lock
+                    break
+        except OSError as error:
+            if error.errno not in _DISK_TROUBLE:  # those the outbox survives and reports
+                raise DaemonError(
+                    f"cannot keep data in {config.data_dir} ({error.strerror}): "
+                    "give another --data-dir"
+                ) from None
+        if self.path != self._path(1):
+            log.warning("another daemon runs as the belt %s: give each its own --belt", config.belt)
+
+    def orphans(self) -> Iterator[Path]:
+        """The files of second daemons that have ended, each locked while it is looked at."""
+        for path in sorted(self._folder.glob(f"{self._name}+*{_SUFFIX}")):
+            if lock := _try_lock(path):
+                with lock:
+                    yield path
+
+    def close(self) -> None:
+        if self._lock:
+            self._lock.close()
+
+    def _path(self, number: int) -> Path:
+        return self._folder / f"{self._name}{f'+{number}' if number > 1 else ''}{_SUFFIX}"
+
+
+def _try_lock(path: Path) -> IO[bytes] | None:
+    # A file of its own: closing any descriptor of the database would drop SQLite's locks.
+    lock = path.with_suffix(".lock").open("ab")
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        lock.close()
+        return None
+    return lock

@@ -1,0 +1,226 @@
+"""From one table, or the tables of one export, to a recording: which columns, in which units."""
+
+import re
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_bridge.errors import SourceError
+from firmware_bridge.files import evidence
+from firmware_bridge.files.evidence import NoGravity
+from firmware_bridge.files.names import GYR_UNITS
+from firmware_bridge.files.recording import Blocks, Recording, check_rate
+from firmware_bridge.files.streams import beside
+from firmware_bridge.files.table import Table
+from firmware_bridge.files.timing import Timing
+from firmware_bridge.files.tracks import Track, find_tracks
+from firmware_bridge.source import Samples
+
+MAX_CANDIDATES = 16
+
+# Exports that do not state the gyroscope's unit, known by their preamble and header.
+_GYR_HABITS = (
+    (r"xsens technologies|movella|devicetag|actigraph", "deg/s"),
+    (r"^//.*packetcounter|^// start time|seconds_elapsed|\bgfx\b.*\bwx\b", "rad/s"),
+)
+# Apple's own frameworks give acceleration with the opposite sign, which would swap left and right.
+_APPLE_NAMES = r"accelerometer acceleration|user acceleration"
+
+
+@dataclass(frozen=True)
+class _Acceleration:
+    """A track in which gravity was found, or that has it added from a second one."""
+
+    track: Track
+    gravity: Track | None
+    timing: Timing
+    unit: str
+    scale: float
+    head: Samples  # as written
+
+
+def assemble(
+    tables: Sequence[Table],
+    rate_hz: float | None,
+    gyro: bool,
+    *,
+    among_others: bool = False,
+    apple: bool = False,
+) -> Recording:
+    """If `among_others`, the tables are members of one export, and their names mean something."""
+    tracks = [track for table in tables for track in find_tracks(table, among_others)]
+    found = _find_acceleration(tables, tracks, rate_hz)
+    track, timing, table = found.track, found.timing, found.track.table
+    apple = apple or re.search(_APPLE_NAMES, track.triad.stem) is not None
+
+    def where(track: Track) -> str:
+        return track.table.text.name if among_others else track.label
+
+    said = f"acceleration from {where(track)}"
+    said += f" plus {where(found.gravity)}" if found.gravity else ""
+    said += f" in {found.unit}" + " (judged by gravity)" * (found.unit != _stated_unit(track))
+    facts = [table.describe(), said + ", with Apple's sign reversed" * apple]
+    warnings = [timing.warning] if timing.warning else []
+    if track.triad.unit not in (None, found.unit):
+        warnings.append(f"The header says {track.triad.unit}, but gravity shows {found.unit}.")
+    fresh_hz = evidence.fresh_rate_hz(found.head.acc, timing.rate_hz)
+    if fresh_hz < min(40, 0.7 * timing.rate_hz):
+        warnings.append(
+            f"Its values repeat, and change only {fresh_hz:.0f} times a second: too few to trust "
+            "timing and symmetry. Record at 50 Hz or more."
+        )
+
+    gyr, gyr_scale = _find_gyroscope(tracks, track) if gyro else None, 1.0
+    if gyr:
+        try:
+            unit = _gyr_unit(found, gyr, rate_hz)
+            gyr_scale = GYR_UNITS[unit]
+            facts.append(f"gyroscope from {where(gyr)} in {unit}")
+        except SourceError as error:
+            facts.append(f"{where(gyr)} not used as a gyroscope ({error})")
+            gyr = None
+    facts.append(timing.said)
+
+    def blocks() -> Blocks:
+        scale = -found.scale if apple else found.scale
+        with closing(_as_written(track, timing, found.gravity, gyr, rate_hz)) as written:
+            for t, acc, turning in written:
+                yield Samples(t, acc * scale, None if turning is None else turning * gyr_scale)
+        if table.unreadable.count:
+            warnings.append(f"Unreadable samples count as missing: {table.unreadable}.")
+        if table.skipped.count:
+            warnings.append(f"Lines that are not samples were skipped: {table.skipped}.")
+
+    return Recording(blocks(), timing.rate_hz, facts, lambda: table.text.blob.progress, warnings)
+
+
+def _as_written(
+    track: Track, timing: Timing, gravity: Track | None, gyr: Track | None, rate_hz: float | None
+) -> Blocks:
+    def partner(other: Track) -> Blocks:
+        return other.blocks(other.timing(rate_hz))
+
+    same_rows = gyr is not None and gyr.table is track.table and not (gyr.sparse or track.sparse)
+    blocks = track.blocks(timing, gyr if same_rows else None)
+    if gravity:
+        pairs = beside(blocks, partner(gravity))
+        blocks = (block._replace(acc=block.acc + values) for block, values in pairs)
+    if gyr and not same_rows:
+        pairs = beside(blocks, partner(gyr))
+        blocks = (block._replace(gyr=values) for block, values in pairs)
+    return blocks
+
+
+def _find_acceleration(
+    tables: Sequence[Table], tracks: Sequence[Track], rate_hz: float | None
+) -> _Acceleration:
+    def of_kind(*kinds: str) -> list[Track]:
+        chosen = [track for track in tracks if track.kind in kinds]
+        chosen = [track for track in chosen if track.triad.at_the_back] or chosen
+        if len(chosen) > MAX_CANDIDATES:
+            raise _several(chosen)
+        return sorted(chosen, key=_is_uncalibrated)
+
+    calibrated = [track for track in of_kind("acc") if not _is_uncalibrated(track)]
+    attempts: list[list[tuple[Track, Track | None]]] = [
+        [(track, None) for track in calibrated],
+        [(t, g) for g in of_kind("gravity")[:1] for t in of_kind("linear") or calibrated],
+        [(track, None) for track in of_kind("acc") if _is_uncalibrated(track)],
+        [(track, None) for track in of_kind("unknown")],
+    ]
+    refusals = []
+    for attempt in attempts:
+        found = []
+        for track, gravity in attempt:
+            try:
+                found.append(_with_gravity(track, gravity, rate_hz))
+            except SourceError as error:
+                refusals.append(error)
+        if len({(id(one.track.table), one.track.triad.place) for one in found}) > 1:
+            raise _several([one.track for one in found])
+        if found:
+            return found[0]
+    if (linear := of_kind("linear")) and not of_kind("acc", "gravity"):
+        name = linear[0].table.label(linear[0].triad.columns[0])
+        raise NoGravity(f"the column {name} has had it removed")
+    raise refusals[0] if refusals else _no_acceleration(tables, tracks)
+
+
+def _with_gravity(track: Track, gravity: Track | None, rate_hz: float | None) -> _Acceleration:
+    timing = track.timing(rate_hz)
+    check_rate(timing.rate_hz)
+    head = evidence.probe(_as_written(track, timing, gravity, None, rate_hz))
+    unit, scale = evidence.acc_unit(head.acc, timing.rate_hz, _stated_unit(track))
+    return _Acceleration(track, gravity, timing, unit, scale, head)
+
+
+def _find_gyroscope(tracks: Sequence[Track], acc: Track) -> Track | None:
+    """That of the same sensor: in the same table before another, calibrated before raw."""
+    places = {track.triad.place for track in tracks if track.kind == "acc"}
+    gyroscopes = [
+        track
+        for track in tracks
+        if track.kind == "gyr" and (track.triad.place == acc.triad.place or len(places) <= 1)
+    ]
+    gyroscopes.sort(key=lambda track: (track.table is not acc.table, _is_uncalibrated(track)))
+    return gyroscopes[0] if gyroscopes else None
+
+
+def _gyr_unit(acc: _Acceleration, gyr: Track, rate_hz: float | None) -> str:
+    table = gyr.table
+    if not all(table.cells(column) for column in gyr.triad.columns):
+        raise SourceError("empty")
+    if _is_plain(acc.track) and acc.unit == "m/s²" and gyr.label == "gyr_x, gyr_y, gyr_z":
+        return "deg/s"
+    unit = gyr.triad.unit
+    heading = f"{table.preamble}\n{','.join(table.names)}".lower().lstrip()
+    for habit, habitual_unit in _GYR_HABITS:
+        unit = unit or (habitual_unit if re.search(habit, heading, re.DOTALL) else None)
+    if unit and table is acc.track.table:
+        return unit
+    head = evidence.probe(_as_written(acc.track, acc.timing, acc.gravity, gyr, rate_hz), 60_000)
+    if head.gyr is None or np.isfinite(head.gyr).mean() < 0.5:
+        raise SourceError("its times are not those of the acceleration")
+    if unit := unit or evidence.gyr_unit(head, acc.timing.rate_hz):
+        return unit
+    raise SourceError("unit unclear: add deg/s or rad/s to the header")
+
+
+def _is_plain(track: Track) -> bool:
+    return "time_s" in track.table.names and track.label == "acc_x, acc_y, acc_z"
+
+
+def _stated_unit(track: Track) -> str | None:
+    return "m/s²" if _is_plain(track) else track.triad.unit
+
+
+def _is_uncalibrated(track: Track) -> bool:
+    return "uncal" in track.triad.stem or "uncalibrated" in track.table.text.name.lower()
+
+
+def _several(tracks: Sequence[Track]) -> SourceError:
+    one_table = len({id(track.table) for track in tracks}) == 1
+    listed = [
+        track.table.label(track.triad.columns[0]) if one_table else track.table.text.name
+        for track in tracks[:5]
+    ]
+    return SourceError(
+        f"it holds several accelerations ({', '.join(listed)}{', ...' * (len(tracks) > 5)}). "
+        + ("Keep only that of the lower back" if one_table else "Give each as its own file")
+    )
+
+
+def _no_acceleration(tables: Sequence[Table], tracks: Sequence[Track]) -> SourceError:
+    kinds = {track.kind for track in tracks}
+    if "position" in kinds:
+        return SourceError("it holds positions, not acceleration. Use gaitbelt lab for it")
+    if len(tables) > 1:
+        seen = ", ".join(table.text.name for table in tables[:8])
+    else:
+        seen = ", ".join(map(tables[0].label, range(min(tables[0].width, 12))))
+    return SourceError(
+        f"it has no x, y and z of acceleration, only {seen}. Export the accelerometer, "
+        "or name the columns time_s, acc_x, acc_y, acc_z"
+    )

@@ -1,0 +1,106 @@
+"""Bytes from a file, a gzip stream or a zip member: in bounded chunks, and as often as asked."""
+
+import stat
+import zlib
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, closing
+from pathlib import Path
+from typing import IO
+
+from firmware_bridge.errors import SourceError
+
+CHUNK_BYTES = 1 << 18
+
+# Recordings shrink five to twenty times. Past this it is a decompression bomb.
+MAX_EXPANSION = 200
+FREE_EXPANSION_BYTES = 32 << 20
+
+Chunks = Generator[bytes, None, None]
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+
+class Blob:
+    """Named bytes. Gzip is unpacked on the way, as far as it is whole."""
+
+    def __init__(self, name: str, size: int, opener: Opener, gunzip: bool):
+        self.name = name
+        self.size = size
+        self.open = opener
+        self._gunzip = gunzip
+        self.gzipped = False
+        self.progress = 0.0  # of the latest reading
+        self.cut_short = False  # the latest reading met a gzip stream that breaks off
+
+    def chunks(self) -> Chunks:
+        self.cut_short = False
+        with closing(self._stored()) as stored:
+            first = next(stored, b"")
+            self.gzipped = self._gunzip and first.startswith(b"\x1f\x8b")
+            if self.gzipped:
+                yield from self._inflated(first, stored)
+            else:
+                yield first
+                yield from stored
+
+    def head(self) -> bytes:
+        with closing(self.chunks()) as chunks:
+            return next(chunks, b"")
+
+    def _stored(self) -> Chunks:
+        done = 0
+        with self.open() as file:
+            while chunk := file.read(CHUNK_BYTES):
+                done += len(chunk)
+                self.progress = done / max(self.size, done)
+                yield chunk
+
+    def _inflated(self, data: bytes, stored: Iterator[bytes]) -> Chunks:
+        inflater = None
+        ready = bytearray()
+        packed, unpacked = len(data), 0
+        while True:
+            if inflater is None:
+                data = data.lstrip(b"\0")  # a power cut can leave zeros after a member
+            if not data:
+                data = next(stored, b"")
+                packed += len(data)
+                if data:
+                    continue
+                break
+            inflater = inflater or zlib.decompressobj(31)
+            try:
+                # Small bites, so that little is lost with the one that holds damage.
+                part = inflater.decompress(data[:4096])
+            except zlib.error:
+                break
+            data = inflater.unused_data + data[4096:]
+            inflater = None if inflater.eof else inflater
+            ready += part
+            unpacked += len(part)
+            check_expansion(packed, unpacked)
+            while len(ready) >= CHUNK_BYTES:
+                yield bytes(ready[:CHUNK_BYTES])
+                del ready[:CHUNK_BYTES]
+        self.cut_short = inflater is not None
+        yield bytes(ready)
+
+
+def check_expansion(packed: int, unpacked: int) -> None:
+    if unpacked > FREE_EXPANSION_BYTES + MAX_EXPANSION * packed:
+        raise SourceError(
+            f"it unpacks to more than {MAX_EXPANSION} times its size. "
+            "If it is a recording, unpack it yourself"
+        )
+
+
+def file_blob(path: Path) -> Blob:
+    status = path.stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise SourceError("it is a pipe or a device. Save the samples to a file first")
+    return Blob(path.name, status.st_size, lambda: path.open("rb"), gunzip=True)
+
+
+def folder_blobs(folder: Path) -> list[Blob]:
+    """The files that lie directly in a folder, in the order of their names."""
+    paths = sorted(path for path in folder.iterdir() if path.is_file())
+    return [file_blob(path) for path in paths if not path.name.startswith(".")]

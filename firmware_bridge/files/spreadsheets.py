@@ -1,0 +1,126 @@
+"""The sheets of a workbook (.xlsx, .xls, .ods) as lines of text, for the one table reader."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+from functools import partial
+from itertools import islice
+
+from firmware_bridge.errors import SourceError
+from firmware_bridge.files.blobs import Blob
+from firmware_bridge.files.table import MAX_COLUMNS
+from firmware_bridge.files.text import Text, TextBlocks
+
+MAX_SHEETS = 32
+MAX_ROWS = 1 << 20  # as in the spreadsheet programs
+MAX_XLS_BYTES = 64 << 20  # the old format cannot be read in parts
+_BLOCK_ROWS = 2000
+
+_ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_ODS_OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
+
+Rows = Iterator[Sequence[object]]
+
+
+def xlsx_sheets(blob: Blob) -> list[Text]:
+    import openpyxl
+
+    def rows(name: str) -> Rows:
+        with blob.open() as file:
+            sheet = openpyxl.load_workbook(file, read_only=True, data_only=True)[name]
+            count = sheet.max_row or MAX_ROWS
+            sheet.reset_dimensions()  # some programs state them wrongly
+            for done, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                blob.progress = min(1, done / count)
+                yield row
+
+    with _faults(), blob.open() as file:
+        names = [sheet.title for sheet in openpyxl.load_workbook(file, read_only=True).worksheets]
+    return _texts(blob, names, rows)
+
+
+def xls_sheets(blob: Blob) -> list[Text]:
+    import xlrd
+
+    if blob.size > MAX_XLS_BYTES:
+        raise SourceError(f"an .xls file may have {MAX_XLS_BYTES >> 20} MB. Save it as CSV")
+    with _faults(), blob.open() as file:
+        book = xlrd.open_workbook(
+            file_contents=file.read(), logfile=io.StringIO(), ragged_rows=True
+        )
+
+    def rows(name: str) -> Rows:
+        sheet = book.sheet_by_name(name)
+        return map(sheet.row_values, range(sheet.nrows))
+
+    return _texts(blob, book.sheet_names(), rows)
+
+
+def ods_sheets(content: Blob) -> list[Text]:
+    """`content` is the workbook's content.xml."""
+    with _faults():
+        names = list(dict.fromkeys(name for name, _ in _ods_rows(content)))
+    return _texts(content, names, lambda name: (row for n, row in _ods_rows(content) if n == name))
+
+
+def _ods_rows(content: Blob) -> Iterator[tuple[str, list[str]]]:
+    from xml.etree.ElementTree import Element, iterparse
+
+    name = ""
+    parents: list[Element] = []
+    with content.open() as file:
+        for event, element in iterparse(file, ("start", "end")):
+            if event == "start":
+                parents.append(element)
+                if element.tag == _ODS_TABLE + "table":
+                    name = element.get(_ODS_TABLE + "name", "")
+                continue
+            parents.pop()
+            if element.tag == _ODS_TABLE + "table-row":
+                row: list[str] = []
+                for cell in element[:MAX_COLUMNS]:
+                    value = cell.get(_ODS_OFFICE + "value") or cell.get(_ODS_OFFICE + "date-value")
+                    copies = int(cell.get(_ODS_TABLE + "number-columns-repeated", 1))
+                    row += [value or "".join(cell.itertext())] * min(copies, MAX_COLUMNS - len(row))
+                copies = int(element.get(_ODS_TABLE + "number-rows-repeated", 1))
+                yield from [(name, row)] * (min(copies, _BLOCK_ROWS) if any(row) else 1)
+                parents[-1].remove(element)
+
+
+def _texts(blob: Blob, names: Sequence[str], rows: Callable[[str], Rows]) -> list[Text]:
+    if len(names) > MAX_SHEETS:
+        raise SourceError(f"it has over {MAX_SHEETS} sheets. Save the recording's as CSV")
+
+    def blocks(name: str) -> TextBlocks:
+        lines = map(_line, islice(rows(name), MAX_ROWS))
+        while True:
+            with _faults():
+                block = "".join(islice(lines, _BLOCK_ROWS))
+            if not block:
+                return
+            yield block
+
+    return [Text(name, blob, partial(blocks, name)) for name in names]
+
+
+def _line(row: Iterable[object]) -> str:
+    cells = (
+        "" if cell is None else str(cell.total_seconds() if isinstance(cell, timedelta) else cell)
+        for cell in islice(row, MAX_COLUMNS)
+    )
+    return "\t".join(" ".join(cell[:1000].split()) for cell in cells).rstrip("\t") + "\n"
+
+
+@contextmanager
+def _faults() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except SourceError:
+        raise
+    except Exception as error:  # the libraries raise whatever the damage happens to cause
+        raise SourceError(
+            f"it cannot be read as a spreadsheet ({str(error)[:80]}). Save it again, as CSV"
+        ) from error

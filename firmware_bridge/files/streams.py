@@ -1,0 +1,119 @@
+"""Changes to a stream of samples that keep only a few of them in memory."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+
+import numpy as np
+
+from firmware_bridge.files.recording import Blocks
+from firmware_bridge.files.timing import median
+from firmware_bridge.source import Floats, Samples
+
+_KNOT_S = 2.0  # long against the jitter of arrival, short against a clock's drift
+_HELD_LIMIT = 50_000  # samples, should time stand still
+_PARTNER_REACH_S = 0.25
+
+
+def joined(parts: Sequence[Samples]) -> Samples:
+    turning = [part.gyr for part in parts if part.gyr is not None]
+    return Samples(
+        np.concatenate([part.t for part in parts]),
+        np.concatenate([part.acc for part in parts]),
+        np.concatenate(turning) if len(turning) == len(parts) else None,
+    )
+
+
+def taken(samples: Samples, rows: slice | np.ndarray) -> Samples:
+    t, acc, gyr = samples
+    return Samples(t[rows], acc[rows], None if gyr is None else gyr[rows])
+
+
+def spread_lumps(blocks: Blocks, rate_hz: float) -> Blocks:
+    """Gives an even time to samples that were stamped in lumps, or to the whole second."""
+    held: list[Samples] = []
+    resumed = False
+    with closing(blocks):
+        for block in blocks:
+            samples = joined([*held, block])
+            t, settled, resumed = _spread(samples.t, rate_hz, resumed)
+            if len(t) - settled > _HELD_LIMIT:
+                t, settled, resumed = samples.t, len(t), False
+            held = [taken(samples, slice(settled, None))]
+            yield taken(samples._replace(t=t), slice(settled))
+    for samples in held:
+        yield samples._replace(t=_spread(samples.t, rate_hz, resumed)[0])
+
+
+def _spread(stamps: Floats, rate_hz: float, resumed: bool) -> tuple[Floats, int, bool]:
+    """The even times, how many are final, and whether the rest resumes at a pinned time."""
+    t = stamps.copy()
+    rows = np.flatnonzero(np.isfinite(stamps))
+    steps_s = np.diff(stamps[rows])
+    between_s = median(steps_s[steps_s > 0.2 / rate_hz])
+    gap_s = np.nan_to_num(1.5 * between_s) + 0.25
+    settled, at_knot = 0, False
+    for run in np.split(rows, np.flatnonzero((steps_s > gap_s) | (steps_s < -0.25)) + 1):
+        if not len(run):
+            return t, len(t), False
+        # Time is pinned at the starts of lumps. A run's first may be only the end of one.
+        starts = run[1:][np.diff(stamps[run]) > 0.2 / rate_hz]
+        if (resumed and run[0] == 0) or not len(starts):
+            starts = np.insert(starts, 0, run[0])
+        periods = np.maximum.accumulate(stamps[starts] - stamps[starts[0]]) // _KNOT_S
+        knots = starts[np.diff(periods, prepend=-1) > 0]
+        outside = run - run.clip(knots[0], knots[-1])
+        t[run] = np.interp(run, knots, stamps[knots]) + outside / rate_hz
+        at_knot = len(knots) > 1
+        settled = int(knots[-1] if at_knot else run[0])
+    return t, settled, at_knot or (resumed and settled == 0)
+
+
+def averaged(blocks: Blocks, count: int) -> Blocks:
+    """The mean of each `count` samples, at the time of their first."""
+    held: list[Samples] = []
+    with closing(blocks):
+        for block in blocks:
+            t, acc, gyr = samples = joined([*held, block])
+            whole = len(t) // count * count
+            held = [taken(samples, slice(whole, None))]
+            yield Samples(
+                t[:whole:count],
+                acc[:whole].reshape(-1, count, 3).mean(axis=1),
+                None if gyr is None else gyr[:whole].reshape(-1, count, 3).mean(axis=1),
+            )
+
+
+def beside(blocks: Blocks, partner: Blocks) -> Iterator[tuple[Samples, Floats]]:
+    """Each block with a second sensor's values at its times: NaN where that has none near.
+
+    The partner carries its values as `acc`, whatever they are.
+    """
+    t, values = np.empty(0), np.empty((0, 3))
+    with closing(blocks), closing(partner):
+        for block in blocks:
+            result = np.full((len(block.t), 3), np.nan)
+            waiting = np.isfinite(block.t)
+            while waiting.any():
+                ready = waiting & (block.t <= t[-1]) if len(t) else np.zeros_like(waiting)
+                result[ready] = _near(block.t[ready], t, values)
+                waiting &= ~ready
+                if not waiting.any():
+                    break
+                more = next(partner, None)
+                if more is None:
+                    result[waiting] = _near(block.t[waiting], t, values)
+                    break
+                known = np.isfinite(more.t)
+                t = np.maximum.accumulate(np.concatenate([t[-1:], more.t[known]]))
+                values = np.concatenate([values[-1:], more.acc[known]])
+            yield block, result
+
+
+def _near(wanted: Floats, t: Floats, values: Floats) -> Floats:
+    if not len(t):
+        return np.full((len(wanted), 3), np.nan)
+    result = np.column_stack([np.interp(wanted, t, column) for column in values.T])
+    after = np.searchsorted(t, wanted).clip(0, len(t) - 1)
+    nearest_s = np.minimum(np.abs(t[after] - wanted), np.abs(wanted - t[(after - 1).clip(0)]))
+    result[nearest_s > _PARTNER_REACH_S] = np.nan
+    return result

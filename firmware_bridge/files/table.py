@@ -1,0 +1,236 @@
+"""Finds the table in a text (separator, preamble, header) and reads its columns as numbers."""
+
+import math
+import re
+import warnings
+from collections import Counter
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
+from itertools import zip_longest
+
+import numpy as np
+
+from firmware_bridge.errors import SourceError
+from firmware_bridge.files.cells import WHITESPACE, is_clock, is_missing, number, split
+from firmware_bridge.files.names import find_triads
+from firmware_bridge.files.text import Text, check_line
+from firmware_bridge.source import Floats
+
+MAX_PREAMBLE_LINES = 1000
+MAX_COLUMNS = 1000
+MAX_IDLE_LINES = 1 << 21  # in a row without a sample; twice a sheet's empty rows
+_HEAD_ROWS = 200
+
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", WHITESPACE: "spaces"}
+
+Converters = Mapping[int, Callable[[str], float]]
+
+
+class NoTable(SourceError):
+    """A text that holds no samples, such as the notes that lie beside them in a zip file."""
+
+
+class Table:
+    def __init__(self, text: Text):
+        self.text = text
+        with closing(text.blocks()) as blocks:
+            lines = next(blocks, "").split("\n")[:-1][: MAX_PREAMBLE_LINES + _HEAD_ROWS]
+        if not any(line.strip() for line in lines):
+            raise NoTable("it is empty")
+        check_line(max(lines, key=len))
+        self.separator = _separator(lines)
+        self._start, self.names, preamble_lines = _find_header(lines, self.separator)
+        self.preamble = "\n".join(lines[:preamble_lines])
+        rows = (split(line, self.separator) for line in lines[self._start :][:_HEAD_ROWS])
+        self.rows = [row for row in rows if _values(row)]  # the first few, as text
+        if not self.rows:
+            raise NoTable("it has no samples: there is no row of numbers")
+        self.width = Counter(map(len, self.rows)).most_common(1)[0][0]
+        self._widest = max(self.width, len(self.names))
+        if self._widest > MAX_COLUMNS:
+            raise SourceError(f"it has over {MAX_COLUMNS} columns. Export one sample a line")
+        self.triads = find_triads(self.names)
+        self._decimal_comma = self.separator != "," and any(
+            re.search(r"\d,\d", cell) for row in self.rows for cell in row
+        )
+        self.unreadable = _Tally()  # rows of the latest reading with a value that is no number
+        self.skipped = _Tally()  # its lines of text
+
+    def describe(self) -> str:
+        return f"table separated by {_SEPARATORS[self.separator]}" + (
+            ", decimal comma" * self._decimal_comma
+        )
+
+    def label(self, column: int) -> str:
+        name = self.names[column] if column < len(self.names) else ""
+        return name[:60] or f"column {column + 1}"
+
+    def cells(self, column: int) -> list[str]:
+        """The first few cells of a column that are not empty."""
+        return [row[column] for row in self.rows if column < len(row) and row[column]]
+
+    def read(
+        self, columns: Sequence[int], converters: Converters | None = None, timed: bool = False
+    ) -> Generator[Floats, None, None]:
+        """Blocks of rows by `columns`. What is missing or unreadable is NaN.
+
+        If `timed`, the first column is the time, and a line with words there is no sample.
+        """
+        self.unreadable, self.skipped = _Tally(), _Tally()
+        seen = idle = 0
+        with closing(self.text.blocks()) as blocks:
+            for block in blocks:
+                if not seen:
+                    block, seen = block.split("\n", self._start)[-1], self._start
+                values = self._read_fast(block, columns, converters or {})
+                if values is None:
+                    values = self._read_by_line(block, seen, columns, converters or {}, timed)
+                lines = block.count("\n")
+                seen += lines
+                idle = 0 if len(values) else idle + lines
+                if idle > MAX_IDLE_LINES:
+                    raise SourceError(f"there is no sample after line {seen - idle}. Cut it there")
+                if len(values):
+                    yield values
+
+    def _read_fast(self, block: str, columns: Sequence[int], convert: Converters) -> Floats | None:
+        """None unless every line is regular."""
+        if self._decimal_comma:
+            block = block.replace(",", ".")
+        lines = block.split("\n")
+        spaced = self.separator == WHITESPACE
+        try:
+            with warnings.catch_warnings(action="ignore"):  # of a block without rows
+                values: Floats = np.loadtxt(
+                    lines,
+                    delimiter=None if spaced else self.separator,
+                    comments=None,
+                    quotechar='"',
+                    usecols=columns,
+                    converters=dict(convert) or None,
+                    ndmin=2,
+                )
+        except ValueError:
+            return None
+        # Two lines run together, or one with a piece missing, would pass for a sample.
+        if spaced:
+            return values if len(block.split()) == len(values) * self.width else None
+        first = next((line for line in lines if line), "")
+        regular = block.count(self.separator) == len(values) * first.count(self.separator)
+        return values if regular and len(split(first, self.separator)) <= self._widest else None
+
+    def _read_by_line(
+        self, block: str, seen: int, columns: Sequence[int], convert: Converters, timed: bool
+    ) -> Floats:
+        rows = []
+        for line_number, line in enumerate(block.split("\n"), seen + 1):
+            cells = split(line, self.separator) if line else None
+            if not cells:
+                continue
+            texts = [cells[column] if column < len(cells) else "" for column in columns]
+            row = [_value(t, convert.get(c)) for c, t in zip(columns, texts, strict=True)]
+            if not _values(cells) or (timed and row[0] is None) or line.startswith(("#", "//")):
+                self._skip(line_number, line, cells)
+                continue
+            shifted = self.separator == WHITESPACE and len(cells) < self.width
+            if shifted or len(cells) > self._widest:
+                row = [None] * len(row)
+            if None in row:
+                self.unreadable.add(line_number, line)
+            rows.append([math.nan if value is None else value for value in row])
+        return np.array(rows).reshape(-1, len(columns))
+
+    def _skip(self, line_number: int, line: str, cells: list[str]) -> None:
+        triads = find_triads(cells) if 3 <= len(cells) <= MAX_COLUMNS else []
+        if (
+            triads
+            and self.triads
+            and [t.columns for t in triads] != [t.columns for t in self.triads]
+        ):
+            raise SourceError(
+                f"line {line_number} starts a second table with other columns. "
+                "Save each table as its own file"
+            )
+        self.skipped.add(line_number, line)
+        if self.skipped.count > MAX_IDLE_LINES // 16:
+            raise SourceError(f"much of it is not samples: {self.skipped}. Remove those lines")
+
+
+class _Tally:
+    def __init__(self) -> None:
+        self.count = 0
+        self._first = ""
+
+    def add(self, line_number: int, line: str) -> None:
+        self.count += 1
+        self._first = self._first or f"line {line_number}, {line.strip()[:60]!r}"
+
+    def __str__(self) -> str:
+        return self._first + (f", and {self.count - 1} more" if self.count > 1 else "")
+
+
+def _value(cell: str, converter: Callable[[str], float] | None) -> float | None:
+    if is_missing(cell):
+        return math.nan
+    try:
+        return converter(cell) if converter else number(cell)
+    except ValueError:
+        return None
+
+
+def _values(cells: Sequence[str]) -> int:
+    return sum(number(cell) is not None or is_clock(cell) for cell in cells if cell)
+
+
+def _separator(lines: Sequence[str]) -> str:
+    """The one that finds the most values in the last lines."""
+    last = [line for line in lines if re.search(r"\d", line)][-20:]
+    found = {
+        separator: sum(n for line in last if (n := _values(split(line, separator))) >= 3)
+        for separator in _SEPARATORS
+    }
+    most = max(found.values())
+    # Commas and spaces also occur inside cells, so a rarer separator wins with fewer values.
+    return next((s for s, n in found.items() if n > 0.6 * most), ",")
+
+
+def _find_header(lines: Sequence[str], separator: str) -> tuple[int, list[str], int]:
+    """The line of the first sample, the columns' names if any, and the preamble's length."""
+    last_rows = (split(line, separator) for line in lines[-50:])
+    counts = Counter(n for row in last_rows if (n := _values(row)) >= 3)
+    usual = counts.most_common(1)[0][0] if counts else 3
+    header, names, bare_start, run = None, [], None, 0
+    for index, line in enumerate(lines[:MAX_PREAMBLE_LINES]):
+        cells = split(line, separator)
+        values = _values(cells)
+        if values < 3 and (found := _names(line, separator)):
+            header, names = index, found
+        elif header is not None and values and (values > 1 or _values(cells[:1])):
+            return index, names, header
+        elif header is not None and len(cells) >= 3 and not line.startswith(("#", "//")):
+            # A row of units, under the names
+            names = [" ".join(pair).strip() for pair in zip_longest(names, cells, fillvalue="")]
+        elif cells:
+            run = run + 1 if values >= usual else 0
+            bare_start = index if run == 1 else bare_start
+            if run == 20:
+                break
+    if header is not None or bare_start is None:
+        return len(lines), names, 0
+    above = next((line for line in reversed(lines[:bare_start]) if line.strip()), "")
+    cells = split(above, separator)
+    is_header = sum(map(bool, cells)) >= usual and not _values(cells)
+    return bare_start, cells if is_header and separator != WHITESPACE else [], bare_start
+
+
+def _names(line: str, separator: str) -> list[str]:
+    """The cells of a line that names an x, a y and a z."""
+    if not all(axis in line.lower() for axis in "xyz"):
+        return []
+    line = re.sub(r"^(?:#|//|%)+ *", "", line)
+    if separator == WHITESPACE:
+        cells = split(line, "," if "," in line else separator)
+        names = re.sub(r"\n(?=[(\[])", " ", "\n".join(cells)).split("\n")  # "time (s)" is one
+    else:
+        names = split(line, separator)
+    return names if len(names) <= MAX_COLUMNS and find_triads(names) else []

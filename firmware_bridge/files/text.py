@@ -1,0 +1,93 @@
+"""From bytes in any encoding to blocks of whole lines."""
+
+import codecs
+import io
+import re
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import dataclass
+
+from firmware_bridge.errors import SourceError
+from firmware_bridge.files.blobs import Blob
+
+MAX_LINE_CHARS = 1 << 16
+
+TextBlocks = Generator[str, None, None]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# A code page changes only the names of columns, so it is known by the word for acceleration.
+_CODE_PAGES = (
+    ("gb18030", "加速度"),
+    ("cp932", "加速度"),
+    ("cp949", "가속도"),
+    ("cp1251", "скорени"),
+)
+
+
+@dataclass(frozen=True)
+class Text:
+    """A table's lines, from a file or from a sheet of a workbook."""
+
+    name: str
+    blob: Blob
+    blocks: Callable[[], TextBlocks]  # each ends with a newline
+
+
+def text_of(blob: Blob) -> Text:
+    return Text(blob.name, blob, lambda: _blocks(blob))
+
+
+def is_text(head: bytes) -> bool:
+    start = head[:4096].decode(_encoding(head), "replace")
+    return len(re.findall(r"[\x01-\x08\x0e-\x1f]", start)) <= len(start) // 50 + 1
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:200:2], head[1:200:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > len(high) / 3 and low.count(0) < len(low) / 10:
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head[:16384])
+    except UnicodeDecodeError:
+        for encoding, word in _CODE_PAGES:
+            if word.encode(encoding) in head:
+                return encoding
+        if not head.startswith(codecs.BOM_UTF8) and "加速度".encode() not in head:
+            return "cp1252"
+    return "utf-8"
+
+
+def _blocks(blob: Blob) -> TextBlocks:
+    decoder = None
+    rest = ""
+    with closing(blob.chunks()) as chunks:
+        for chunk in chunks:
+            if decoder is None:
+                characters = codecs.getincrementaldecoder(_encoding(chunk))("replace")
+                decoder = io.IncrementalNewlineDecoder(characters, translate=True)
+            text = rest + decoder.decode(chunk).replace("\0", "")
+            if not text.isascii():
+                text = text.replace("\ufeff", "").replace("−", "-")
+            whole, newline, rest = text.rpartition("\n")
+            check_line(rest)
+            if newline:
+                yield whole + newline
+    if rest and not blob.cut_short:
+        yield rest + "\n"
+
+
+def check_line(line: str) -> None:
+    if len(line) > MAX_LINE_CHARS:
+        raise SourceError(
+            f"it has a line of more than {MAX_LINE_CHARS} characters. "
+            "Export it as a table with one sample a line"
+        )

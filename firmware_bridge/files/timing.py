@@ -1,0 +1,236 @@
+"""The time of each row of a table: which column, in which unit, and how it is evened out."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from firmware_bridge.errors import SourceError
+from firmware_bridge.files import names
+from firmware_bridge.files.cells import Clock, is_clock, number
+from firmware_bridge.files.table import Converters, Table
+from firmware_bridge.source import Floats
+
+_STATED_RATE = re.compile(
+    r"(?:(?:sampl(?:e|ing)|update|output|measurement|data)[ _]?(?:rate|freq\w*)|abtastrate"
+    r"|^\W*(?:rate|frequency|fs|odr)|\bat(?= [\d.,]+ ?hz))"
+    r"[\W_]{0,9}(?:hz\W{0,9})?(\d{1,6}(?:[.,]\d+)?)(?![\d.,]* ?(?:k|ms))",
+    re.IGNORECASE | re.MULTILINE,
+)
+_LONGEST_LUMP_S = 2.0
+
+
+@dataclass(frozen=True)
+class Timing:
+    rate_hz: float
+    said: str
+    column: int | None = None  # None: rows follow each other evenly
+    ticks_per_s: float = 1.0
+    whole_milliseconds: bool | None = None  # None unless the column is a clock's text
+    lumpy: bool = False  # many rows share a time
+    unevenness: float = 0.0
+    unit_guessed: bool = False
+    warning: str | None = None
+
+    def converters(self) -> Converters:
+        if self.column is None or self.whole_milliseconds is None:
+            return {}
+        return {self.column: Clock(self.whole_milliseconds)}
+
+    def thinned(self, share: float) -> "Timing":
+        """For a sensor that fills only this share of the rows."""
+        return self if self.column is None else replace(self, rate_hz=self.rate_hz * share)
+
+
+class Seconds:
+    """Turns successive blocks of a time column, or of rows without one, into seconds."""
+
+    def __init__(self, timing: Timing):
+        self._timing = timing
+        self._rows = 0
+        self._last = math.nan
+        self._wrapped = 0.0
+
+    def __call__(self, first_column: Floats) -> Floats:
+        timing, count = self._timing, len(first_column)
+        self._rows += count
+        if timing.column is None:
+            return np.arange(self._rows - count, self._rows) / timing.rate_hz
+        if timing.ticks_per_s == 1:
+            return first_column.copy()
+        ticks = first_column.copy()
+        known = np.isfinite(ticks)
+        if known.any():
+            wraps = _wraps(np.diff(ticks[known], prepend=self._last), timing)
+            self._last = ticks[known][-1]
+            ticks[known] += self._wrapped + np.cumsum(wraps)
+            self._wrapped += wraps.sum()
+        return ticks / timing.ticks_per_s
+
+
+def _wraps(steps: Floats, timing: Timing) -> Floats:
+    """What to add at each step where a counter of so many bits has gone round."""
+    wraps = np.zeros(len(steps))
+    for size in (2.0**8, 2.0**16, 2.0**24, 2.0**32):
+        wraps[(steps > -size) & (steps < min(size / 4, 5 * timing.ticks_per_s) - size)] = size
+    return wraps
+
+
+def find_timing(table: Table, taken: set[int], rate_hz: float | None) -> Timing:
+    """`taken` are the columns known to hold something else, and `rate_hz` is the user's word."""
+    times, counters = _candidates(table, taken)
+    found = [timing for column in times for timing in _timings(table, column)]
+    stated_hz = _stated_rate(table.preamble)
+    if stated_hz:
+        found = [t for t in found if not t.unit_guessed or _agree(t.rate_hz, stated_hz)]
+    best = min(found, key=lambda t: (not 5 < t.rate_hz < 1e4, t.unevenness), default=None)
+    if best and (rate_hz is None or _agree(best.rate_hz, rate_hz)):
+        return best
+
+    known_hz = rate_hz or stated_hz
+    if known_hz is None:
+        cause = "it has no times and does not state its rate"
+        if with_cells := [column for column in times if table.cells(column)]:
+            first = ", ".join(cell[:30] for cell in table.cells(with_cells[0])[:3])
+            cause = (
+                f"{table.label(with_cells[0])} ({first}...) is not a time that moves forward "
+                "in a known unit"
+            )
+            if _runs_backwards(table, with_cells[0]):
+                raise SourceError("its time runs backwards. Sort the rows with the oldest first")
+        raise SourceError(f"{cause}. Give the sample rate, as in: gaitbelt analyze --rate 100")
+    origin = "--rate" if rate_hz else "the header's rate"
+    timing = Timing(known_hz, f"time from {origin}")
+    if overruled_hz := best.rate_hz if best else stated_hz:
+        warning = f"--rate {known_hz:g} overrules the file's own {overruled_hz:.4g} Hz."
+        timing = replace(timing, warning=None if _agree(overruled_hz, known_hz) else warning)
+    for column in counters + times:
+        steps = np.diff(_numbers(table, column))
+        if len(steps) and np.mean(steps == 1) > 0.8:  # then lost packets stay gaps
+            said = f"time from {table.label(column)} and {origin}"
+            return replace(timing, said=said, column=column, ticks_per_s=known_hz)
+    return timing
+
+
+def rising_columns(table: Table) -> list[int]:
+    """Where a table without a header may keep its time."""
+    rising = []
+    for column in range(table.width):
+        values = _numbers(table, column)
+        if any(map(is_clock, table.cells(column)[:3])) or (
+            len(values) > 1
+            and np.mean(np.diff(values) >= 0) > 0.95
+            and (values[-1] > values[0] or abs(values[0]) > 1e6)
+            and (column == 0 or np.mean(np.diff(values) > 0) > 0.9)
+        ):
+            rising.append(column)
+    return rising
+
+
+def _candidates(table: Table, taken: set[int]) -> tuple[list[int], list[int]]:
+    if not table.names:
+        return rising_columns(table), []
+    free = [(column, name) for column, name in enumerate(table.names) if column not in taken]
+    if "time_s" in table.names:
+        return [table.names.index("time_s")], []
+    times = [
+        column
+        for column, name in free
+        if names.is_time(name)
+        or (column == 0 and (not names.is_counter(name) or names.time_unit(name) or not name))
+        or any(map(is_clock, table.cells(column)[:3]))
+    ]
+    return times[:12], [column for column, name in free if names.is_counter(name)]
+
+
+def _numbers(table: Table, column: int) -> Floats:
+    values = np.array([number(cell) for cell in table.cells(column)], dtype=float)
+    return values[np.isfinite(values)]
+
+
+def _runs_backwards(table: Table, column: int) -> bool:
+    cells = table.cells(column)
+    if all(map(is_clock, cells)):
+        steps = np.diff(list(map(Clock(False), cells)))
+    else:
+        steps = np.diff(_numbers(table, column))
+    return bool(np.sum(steps < 0) > 2 * np.sum(steps > 0))
+
+
+def _timings(table: Table, column: int) -> Iterator[Timing]:
+    """Each way in which the column can be read as a time."""
+    cells, label = table.cells(column), table.label(column)
+    clock = 2 * sum(map(is_clock, cells[:20])) > len(cells[:20])
+    for whole_milliseconds in (False, True) if clock else (None,) if cells else ():
+        timing = Timing(math.nan, f"time from {label}", column, 1.0, whole_milliseconds)
+        with closing(table.read([column], timing.converters(), timed=True)) as blocks:
+            ticks = next(blocks, np.empty((0, 1)))[:, 0]
+        ticks = ticks[np.isfinite(ticks)]
+        span = max(1, min(200, len(ticks) // 4))
+        rough = median(ticks[span:] - ticks[:-span]) / span
+        steps = np.diff(ticks)
+        if not rough > 0:  # a short counter may have wrapped within each span
+            rough = median(steps)
+        if not 0 < rough < math.inf:
+            continue
+        if not clock:
+            unit = names.time_unit(label)
+            ticks_per_s = names.TICKS_PER_S[unit] if unit else _guess(label, ticks[0], rough)
+            if ticks_per_s is None:
+                continue
+            units = {size: name for name, size in names.TICKS_PER_S.items()}
+            said = f"{timing.said} in {units.get(ticks_per_s, f'1/{ticks_per_s:g} s')}"
+            timing = replace(timing, said=said, ticks_per_s=ticks_per_s, unit_guessed=not unit)
+        yield _measured(timing, steps / timing.ticks_per_s, rough / timing.ticks_per_s)
+
+
+def _measured(timing: Timing, steps_s: Floats, rough_s: float) -> Timing:
+    within_lump = np.abs(steps_s) < 0.2 * rough_s
+    lumpy = within_lump.mean() > 0.2 and median(steps_s[~within_lump]) < _LONGEST_LUMP_S
+    forward = steps_s[steps_s >= 0] if lumpy else steps_s[steps_s > 0]
+    longest_s = _LONGEST_LUMP_S if lumpy else 4 * median(forward)
+    usual = forward[forward < longest_s]
+    step_s = float(usual.mean()) if usual.any() else rough_s
+    unevenness = np.minimum(np.abs(steps_s / step_s - 1), 1).mean() + np.mean(steps_s < 0)
+    return replace(
+        timing,
+        rate_hz=1 / step_s,
+        said=timing.said + ", spread evenly where rows share one" * bool(lumpy),
+        lumpy=bool(lumpy),
+        unevenness=round(float(unevenness), 2),
+    )
+
+
+def _guess(name: str, first: float, step: float) -> float | None:
+    """Ticks per second. Units are a thousand apart, so one alone gives a sensor's rate."""
+    if "sample time fine" in names.words(name):  # Xsens: MT Manager, or else the DOT
+        return 1e4 if step < 1000 else 1e6
+    if 1e9 < first < 4e9 and step <= 1:
+        return 1.0
+    if 1e12 < first < 4e12 and step < 1e5:
+        return 1e3
+    if step < 2e-6:  # a spreadsheet's dates, and its times of day
+        return 1 / 86400
+    if step == 1:  # a counter, or milliseconds at 1000 Hz
+        return None
+    for ticks_per_s in (1.0, 1e3, 1e6, 1e9):
+        if 2 <= ticks_per_s / step < 2000 and first / ticks_per_s < 4e9:
+            return ticks_per_s
+    return None
+
+
+def _stated_rate(preamble: str) -> float | None:
+    rates = {float(text.replace(",", ".")) for text in _STATED_RATE.findall(preamble)}
+    return (rates.pop() or None) if len(rates) == 1 else None
+
+
+def _agree(one_hz: float, other_hz: float) -> bool:
+    return math.isclose(one_hz, other_hz, rel_tol=0.05)
+
+
+def median(values: Floats) -> float:
+    """NaN for no values. NumPy's own would import numpy.ma, which slows the start."""
+    return float(np.sort(values)[len(values) // 2]) if len(values) else math.nan

@@ -1,0 +1,157 @@
+"""One sensor's three columns in a table, with their times."""
+
+import re
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from firmware_bridge.errors import SourceError
+from firmware_bridge.files import names
+from firmware_bridge.files.cells import WHITESPACE, is_missing, number
+from firmware_bridge.files.names import Kind, Triad
+from firmware_bridge.files.recording import Blocks
+from firmware_bridge.files.streams import spread_lumps, taken
+from firmware_bridge.files.table import Table
+from firmware_bridge.files.timing import Seconds, Timing, find_timing, rising_columns
+from firmware_bridge.source import Samples
+
+_SENSOR_COLUMN = re.compile(r"device|sensor|^(?:type|source|name|id|mac|address)$|设备")
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
+
+
+@dataclass(frozen=True)
+class Track:
+    table: Table
+    triad: Triad
+    kind: Kind
+    sparse: bool  # the table has rows of other sensors, in which these columns are empty
+
+    @property
+    def label(self) -> str:
+        return ", ".join(self.table.label(column) for column in self.triad.columns)
+
+    def timing(self, rate_hz: float | None) -> Timing:
+        table = self.table
+        _check_cells(table, self.triad)
+        taken = {column for triad in table.triads for column in triad.columns}
+        timing = find_timing(table, taken, rate_hz)
+        return timing.thinned(_filled_share(table, self.triad)) if self.sparse else timing
+
+    def blocks(self, timing: Timing, gyr: "Track | None" = None) -> Blocks:
+        """The values as written, as `acc`; and those of a gyroscope in the same rows."""
+        blocks = self._rows(timing, gyr)
+        return spread_lumps(blocks, timing.rate_hz) if timing.lumpy else blocks
+
+    def _rows(self, timing: Timing, gyr: "Track | None") -> Blocks:
+        timed = timing.column is not None
+        columns = [] if timing.column is None else [timing.column]
+        columns += [*self.triad.columns, *(gyr.triad.columns if gyr else ())]
+        seconds = Seconds(timing)
+        with closing(self.table.read(columns, timing.converters(), timed)) as blocks:
+            for rows in blocks:
+                values = rows[:, timed:]
+                samples = Samples(
+                    seconds(rows[:, 0]), values[:, :3].copy(), values[:, 3:].copy() if gyr else None
+                )
+                yield taken(samples, ~np.isnan(samples.acc).all(axis=1)) if self.sparse else samples
+
+
+def find_tracks(table: Table, named_by_file: bool) -> list[Track]:
+    """If `named_by_file`, bare x, y and z are what the file's name says, as in Gravity.csv."""
+    _check_not_counts(table)
+    tracks = []
+    for triad in table.triads if table.names else _unnamed_triads(table):
+        kind = triad.kind
+        if named_by_file and (kind == "unknown" or (kind == "acc" and not triad.stem)):
+            stem = table.text.name.rpartition("/")[2].partition(".")[0]
+            by_file = names.kind_of(names.words(stem))
+            kind = kind if by_file == "unknown" else by_file
+        sparse = "time_s" not in table.names and 0 < _filled_share(table, triad) < 0.8
+        tracks.append(Track(table, triad, kind, sparse))
+    return tracks
+
+
+def _unnamed_triads(table: Table) -> list[Triad]:
+    """Without a header: acceleration comes after the time, and perhaps a gyroscope after that."""
+    times = rising_columns(table)
+    numeric = [
+        column
+        for column in range(table.width)
+        if column not in times
+        and 2 * sum(number(cell) is not None for cell in table.cells(column)) > len(table.rows)
+    ]
+    after_time = [column for column in numeric if column > min(times, default=-1)]
+    columns = after_time if len(after_time) >= 3 else numeric
+    triads = [Triad(tuple(columns[:3]), "acc", None, "")] if len(columns) >= 3 else []
+    # GENEActiv's next three are light, button and temperature.
+    if len(columns) >= 6 and "geneactiv" not in table.preamble.lower():
+        triads.append(Triad(tuple(columns[3:6]), "gyr", None, ""))
+    return triads
+
+
+def _filled_share(table: Table, triad: Triad) -> float:
+    return max(len(table.cells(column)) for column in triad.columns) / len(table.rows)
+
+
+def _check_not_counts(table: Table) -> None:
+    epochs = re.search(r"epoch period \S+ (?!0?0:00:00)\d", table.preamble.lower())
+    header = {names.words(name).replace(" ", "") for name in table.names}
+    if epochs or (not table.triads and header & {"axis1", "activity", "counts", "activitycounts"}):
+        raise SourceError(
+            "it holds activity counts per epoch, not acceleration. Export the raw data "
+            "(ActiLife: the .gt3x file, or a raw CSV)"
+        )
+
+
+def _check_cells(table: Table, triad: Triad) -> None:
+    """Refuses a table whose cells could be read in more than one way."""
+    cells = [cell for row in table.rows for cell in row]
+    split_numbers = (
+        table.separator == ","
+        and table.width > (len(table.names) or 5)
+        and not any(re.fullmatch(r"-?\d*[.,]\d+(?:[eE].*)?", cell) for cell in cells)
+    )
+    if split_numbers and (table.names or any(re.fullmatch(r"-?0\d+|-0", c) for c in cells)):
+        raise SourceError(
+            "commas seem to separate both its columns and its decimals. "
+            "Export it with a decimal point, or with semicolons between columns"
+        )
+    if table.separator == WHITESPACE and table.names and table.width != len(table.names):
+        raise SourceError(
+            f"its header has {len(table.names)} names for {table.width} columns. "
+            "Separate the columns with commas or tabs"
+        )
+    for column in triad.columns:
+        texts = [cell for cell in table.cells(column) if not is_missing(cell)]
+        words = [cell for cell in texts if number(cell) is None]
+        if len(words) > 2 + len(texts) / 5:
+            raise SourceError(
+                f"{table.label(column)} holds {words[0][:30]!r}, which is not a number. "
+                "Export it again, without saving it from a spreadsheet"
+            )
+        grouped = [cell for cell in texts if _THOUSANDS.fullmatch(cell)]
+        plain = [cell.lstrip("-") for cell in texts if cell.lstrip("-").isdigit()]
+        if grouped and len(grouped) + len(plain) == len(texts) and 3 in map(len, plain):
+            raise SourceError(
+                f"{grouped[0]!r} in {table.label(column)} may be thousands or decimals. "
+                "Save it without thousands separators"
+            )
+    _check_one_sensor(table)
+
+
+def _check_one_sensor(table: Table) -> None:
+    for column in range(table.width):
+        cells = table.cells(column)
+        if table.names:
+            suspect = _SENSOR_COLUMN.search(names.words(table.label(column))) is not None
+        else:
+            suspect = bool(cells) and cells[0][0].isalpha()
+        changes = sum(one != other for one, other in pairwise(cells))
+        if suspect and len(set(cells)) <= 12 < changes:
+            raise SourceError(
+                f"it mixes the rows of several sensors ({table.label(column)}: "
+                f"{', '.join(sorted({cell[:30] for cell in cells}))}). "
+                "Keep only those of the accelerometer at the lower back"
+            )

@@ -42,7 +42,7 @@ class Monitor:
         steps, covered_s, missing_s, magnitudes = zip(*self._recent, strict=True)
         self.rate_hz = round(sum(steps) / sum(covered_s), 1)
         self.loss = round(sum(missing_s) / (sum(covered_s) + sum(missing_s)), 3)
-        self.warning = _units_warning(magnitudes) or self._rate_warning(self.rate_hz, self.loss)
+        self.warning = units_warning(magnitudes) or self._rate_warning(self.rate_hz, self.loss)
         if len(steps_s) - len(rising) > 1:
             self.warning = "the sensor repeats its times: have it print them with four decimals"
 
@@ -62,7 +62,7 @@ class Monitor:
         return None
 
 
-def _units_warning(magnitudes_m_s2: tuple[float, ...]) -> str | None:
+def units_warning(magnitudes_m_s2: tuple[float, ...]) -> str | None:
     if any(0.7 < magnitude / GRAVITY_M_S2 < 1.5 for magnitude in magnitudes_m_s2):
         return None
     latest = magnitudes_m_s2[-1]

@@ -2,13 +2,9 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from firmware_bridge.errors import SourceError
 from firmware_bridge.source import Source
-
-if TYPE_CHECKING:
-    from firmware_bridge.ble.heart_strap import HeartStrap
 
 
 def _serial(rest: str, data_dir: Path | None) -> Source:
@@ -52,10 +48,3 @@ def open_source(spec: str, *, data_dir: Path | None = None) -> Source:
             "sim:PROFILE (gaitbelt scan prints the line for each sensor that it finds)"
         )
     return SCHEMES[scheme](rest, data_dir)
-
-
-def open_heart_strap(spec: str) -> "HeartStrap":
-    """Open `ble:ADDRESS_OR_NAME` without waiting for the strap."""
-    from firmware_bridge.ble.heart_strap import HeartStrap
-
-    return HeartStrap(spec.removeprefix("ble:"))

@@ -1,1 +1,1 @@
-"""Sensors and heart-rate straps on Bluetooth Low Energy. Only this package imports bleak."""
+"""Devices on Bluetooth Low Energy, through bleak."""

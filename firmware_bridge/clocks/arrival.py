@@ -5,6 +5,7 @@ the sensor's period. A delayed packet lies above the line, and later ones come b
 loss all later ones stay above it. So late packets are held until one or the other has happened.
 """
 
+from itertools import pairwise
 from statistics import median, median_low
 from typing import NamedTuple
 
@@ -62,7 +63,7 @@ class _Line:
         self.late: list[_Arrival] = []
         self._whole_packets = whole_packets
         self._count, self._at_s = origin.total, origin.at_s
-        self._jitter_s = 0.0
+        self._jitter_s, self._jitters = 0.0, 0
 
     def due_s(self, arrival: _Arrival) -> float:
         return self._at_s + (arrival.total - self._count) * self.period_s
@@ -72,21 +73,32 @@ class _Line:
         self.late.append(arrival)
         if arrival.at_s - self.due_s(arrival) <= LATE_S:
             return self._release(len(self.late), 0)
-        return self.concede() if self._loss_is_sure() else []
+        understood = []
+        while self.late and self._loss_is_sure():
+            understood += self.concede()
+        return understood
 
     def concede(self) -> list[tuple[_Arrival, int]]:
         """Take the lateness that all the held packets share as a loss before the first."""
         lateness = self._lateness_s()
         least_s = min(lateness)
-        unit = median_low(len(each.packet.rows) for each in self.late) if self._whole_packets else 1
-        lost = unit * round(least_s / (unit * self.period_s))
-        if least_s < 2 * self._jitter_s:  # lumps this uneven hide so small a loss
-            lost = 0
-        self._at_s += lost * self.period_s if self._whole_packets and lost else least_s
+        lost = self._samples_lost(least_s)
+        shift_s = lost * self.period_s or least_s
+        self._at_s += shift_s
         if lost:
             self.slope.new_run()
-        last_on_time = max(i for i, late_s in enumerate(lateness) if late_s <= least_s + LATE_S / 2)
+        on_time_s = max(least_s, shift_s + LATE_S if lost else 0)
+        last_on_time = max(i for i, late_s in enumerate(lateness) if late_s <= on_time_s)
         return self._release(last_on_time + 1, lost)
+
+    def _samples_lost(self, late_s: float) -> int:
+        if late_s < 1.5 * self._jitter_s:  # lumps this uneven hide so small a loss
+            return 0
+        if not self._whole_packets:
+            return round(late_s / self.period_s)
+        unit = median_low(len(each.packet.rows) for each in self.late)
+        packets = late_s / (unit * self.period_s)
+        return unit * max(int(packets + 0.3), packets > 0.5)  # mostly down, since delays only add
 
     def _lateness_s(self) -> list[float]:
         return [arrival.at_s - self.due_s(arrival) for arrival in self.late]
@@ -96,7 +108,11 @@ class _Line:
         held_s = last.at_s - first.at_s
         if held_s > LONGEST_HOLD_S or last.total - first.total > MOST_HELD_SAMPLES:
             return True
-        if held_s < CONFIRM_S or len(self.late) < CONFIRM_PACKETS:
+        flowing_s = sum(  # time spent in a stall proves nothing
+            min(later.at_s - earlier.at_s, 2 * (later.total - earlier.total) * self.period_s)
+            for earlier, later in pairwise(self.late)
+        )
+        if flowing_s < CONFIRM_S or len(self.late) < CONFIRM_PACKETS:
             return False
         lateness = self._lateness_s()
         still_catching_up = min(lateness[-3:]) < min(lateness[:-3]) - LATE_S / 2
@@ -108,7 +124,8 @@ class _Line:
             due_s = self.due_s(arrival)
             late_s = arrival.at_s - due_s
             if late_s < 4 * LATE_S:  # a stall says nothing of the rate or the usual jitter
-                self._jitter_s += (abs(late_s) - self._jitter_s) / 50
+                self._jitters += 1
+                self._jitter_s += (abs(late_s) - self._jitter_s) / min(self._jitters, 50)
             if late_s <= LATE_S + 2 * self._jitter_s:
                 self.slope.add(arrival.total, arrival.at_s)
             creep_s = LINE_CREEP * (arrival.total - self._count) * self.period_s

@@ -2,6 +2,7 @@
 
 import asyncio
 import struct
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from math import isfinite
@@ -90,11 +91,20 @@ class Polar(BleSensor):
         if not offers(features, ACC):
             raise Refused("this Polar sensor does not offer its acceleration")
         await self.link.subscribe(CONTROL, self._on_control)
-        await self.link.subscribe(DATA, receive)
-        if offers(features, GYR):  # first, so that it covers the first acceleration
+        early: deque[bytes] = deque(maxlen=16)  # a frame can overtake the reply that scales it
+        self._on_data: Callable[[bytes], None] = early.append
+        await self.link.subscribe(DATA, lambda data: self._on_data(data))
+        measurements = [each for each in (GYR, ACC) if offers(features, each)]
+        for measurement in measurements:  # a stream can outlive its connection
+            await self._ask(STOP, measurement)
+        early.clear()
+        if GYR in measurements:  # first, so that it covers the first acceleration
             with suppress(Refused):
                 await self._start(GYR)
         await self._start(ACC)
+        self._on_data = receive
+        for data in early:
+            receive(data)
 
     async def stop(self) -> None:
         """An H10 that is not told to stop stays on until its battery is flat."""
@@ -102,7 +112,6 @@ class Polar(BleSensor):
             await self._ask(STOP, self._running.pop())
 
     async def _start(self, measurement: int) -> None:
-        await self._ask(STOP, measurement)  # a stream can outlive its connection
         chosen = choose(measurement, _accepted(await self._ask(ASK_SETTINGS, measurement)))
         if not chosen.get(RATE):
             raise Refused("this Polar sensor offers no sample rate")

@@ -120,7 +120,7 @@ class PolarDecoder(Decoder):
             frame = decode_frame(data)
         except FrameError as error:
             return self.reject(str(error))
-        if frame.measurement not in self._factors:  # left running by an earlier connection
+        if frame.measurement not in self._factors:  # not asked for
             return []
         (self._waiting if frame.measurement == ACC else self._gyr).append(self._run(frame))
         packets = []

@@ -88,7 +88,7 @@ class WitMotionSerialDecoder(Decoder):
             if acc is not None:
                 self._cycles_without_gyr = 0
                 return (*acc, *vector(frame))
-            self._lose("it sends no acceleration")
+            self._lose("it leaves out the acceleration; restore its factory settings")
         elif acc is not None:
             if self._cycles_without_gyr is None or self._cycles_without_gyr >= 3:
                 return acc  # the gyroscope's frames are switched off
@@ -105,19 +105,20 @@ def speed_up(line: Line) -> Waits:
     """From the factory's 10 Hz at 9600 baud to 100 Hz, or to the most that the baud carries."""
     old_baud = line.baud
     if old_baud < FAST_BAUD:
-        yield from _send(line, UNLOCK, SET_FAST_BAUD)
+        yield from _send(line, SET_FAST_BAUD)
         line.baud = FAST_BAUD
         line.read()
         yield 0.5
         if not Framer().feed(line.read()):
             line.baud = old_baud
     if line.baud >= BAUD_FOR_100_HZ:
-        yield from _send(line, UNLOCK, SEND_ACC_AND_GYR, BANDWIDTH_42_HZ, RATE_100_HZ, SAVE)
+        yield from _send(line, SEND_ACC_AND_GYR, BANDWIDTH_42_HZ, RATE_100_HZ, SAVE)
     else:
-        yield from _send(line, UNLOCK, SEND_ACC, RATE_50_HZ, SAVE)
+        yield from _send(line, SEND_ACC, RATE_50_HZ, SAVE)
 
 
 def _send(line: Line, *commands: bytes) -> Waits:
-    for data in commands:
-        line.write(data)
-        yield witmotion.COMMAND_PAUSE_S
+    for each in commands:
+        for data in (UNLOCK, each):
+            line.write(data)
+            yield witmotion.COMMAND_PAUSE_S

@@ -52,6 +52,7 @@ class SerialSource(SensorSource):
             self._bauds.append(FAST_BAUD)  # where an earlier run may have left the sensor
         self._procedure = self._stay_connected()
         self.advance()  # opens the port, so that nothing sent from now on is missed
+        self.health = self.stream.health
 
     def advance(self) -> float:
         return next(self._procedure)
@@ -86,8 +87,7 @@ class SerialSource(SensorSource):
         started_s = time.monotonic()
         while time.monotonic() - started_s < REOPEN_S:
             for baud in self._bauds:
-                port.baud = baud
-                if found := (yield from detector.listen(port)):
+                if found := (yield from detector.search(port, [baud])):
                     return found
                 if time.monotonic() - started_s > 1.0:
                     self.stream.disconnect(detector.verdict(port.path))
@@ -97,13 +97,13 @@ class SerialSource(SensorSource):
         sensor, timing = SERIAL_SENSORS[found.protocol], found.decoder.timing
         if sensor.speed_up is None or not isinstance(timing, Untimed):
             return found
-        started_s, before = time.monotonic(), found.samples
-        while (elapsed_s := time.monotonic() - started_s) < RATE_CHECK_S:
-            if found.samples > 0.9 * timing.rate_hz * RATE_CHECK_S + before:
-                return found
+        # On a slow line, a rate a little short may mean that the line is dropping samples.
+        enough = (0.8 if port.baud >= FAST_BAUD else 0.95) * timing.rate_hz * RATE_CHECK_S
+        until_s = time.monotonic() + RATE_CHECK_S
+        while found.samples < enough and time.monotonic() < until_s:
             yield POLL_S
             found.hear(port.read())
-        if found.samples > 0.8 * timing.rate_hz * elapsed_s:
+        if found.samples >= enough:
             return found
         yield from sensor.speed_up(port)
         port.read()  # sent while the rate was changing, so it cannot be timed

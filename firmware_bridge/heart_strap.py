@@ -20,7 +20,7 @@ class HeartStrap(Keeper):
     def __init__(self, target: str) -> None:
         self._health = SensorHealth()
         self._latest: tuple[int, float] | None = None
-        super().__init__(target)
+        super().__init__(target.removeprefix("ble:"))
 
     @property
     def bpm(self) -> int | None:

@@ -1,0 +1,69 @@
+"""`gaitbelt doctor`: checks everything that `gaitbelt run` needs, and says what to do next."""
+
+import argparse
+import os
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+
+from firmware_bridge.checkup import Check, check_computer, check_heart_strap, check_sensor
+from streaming.config import Config, load_config
+from streaming.link import check_broker
+
+FOUND_A_FAULT = 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--source", help="the sensor, as gaitbelt scan prints it")
+    parser.add_argument("--broker", action="append", metavar="URL", help="mqtt://HOST:PORT")
+    parser.add_argument("--belt", metavar="ID", help="the id that the belt publishes under")
+    parser.add_argument("--data-dir", type=Path, help="the data folder that gaitbelt run uses")
+    parser.add_argument("--config", type=Path, help="the TOML file that gaitbelt run uses")
+
+
+def run(args: argparse.Namespace) -> int:
+    flags = {"source": args.source, "belt": args.belt, "data_dir": args.data_dir}
+    config = load_config(args.config, flags | {"broker.urls": args.broker})
+    faults = 0
+    for check in _checks(config):
+        print(f"{check.verdict:6}{check.subject:13}{check.text}", flush=True)
+        faults += check.verdict == "FAIL"
+    if faults:
+        print("\nNext: mend each FAIL as its line says, and run gaitbelt doctor again.")
+        return FOUND_A_FAULT
+    if config.source is None:
+        print("\nNext: run gaitbelt scan, then gaitbelt doctor with the --source that it prints.")
+    else:
+        print(f"\nAll is well. Next: {_run_line(args)}")
+    return 0
+
+
+def _checks(config: Config) -> Iterator[Check]:
+    yield _check_folder(config.data_dir)
+    if config.source is None:
+        yield from check_computer()
+    else:
+        yield from check_sensor(config.source, config.data_dir)
+    if config.heart_rate:
+        yield check_heart_strap(config.heart_rate)
+    if not config.broker.addresses:
+        yield Check("ok", "broker", "none is named, so gaitbelt run starts its own")
+    for is_ok, text in check_broker(config.broker, config.belt) if config.broker.addresses else ():
+        yield Check("ok" if is_ok else "FAIL", "broker", text)
+
+
+def _check_folder(folder: Path) -> Check:
+    folder = folder.absolute()
+    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    if nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK):
+        return Check("ok", "data folder", f"{folder} can be written")
+    return Check("FAIL", "data folder", f"{folder} cannot be written: give another --data-dir")
+
+
+def _run_line(args: argparse.Namespace) -> str:
+    if any("@" in url for url in args.broker or ()):  # it may hold a password
+        return "gaitbelt run, with the same flags"
+    given = [(f"--{name}", vars(args)[name]) for name in ("config", "source", "belt")]
+    given += [("--data-dir", args.data_dir), *(("--broker", url) for url in args.broker or ())]
+    flags = [str(word) for pair in given if pair[1] is not None for word in pair]
+    return shlex.join(["gaitbelt", "run", *flags])

@@ -1,0 +1,181 @@
+import numpy as np
+import pytest
+
+from firmware_bridge.ble import keeper
+from firmware_bridge.heart_strap import HeartStrap
+from firmware_bridge.registry import open_source
+from tests.support import ble_devices, fake_bluez
+from tests.support.ble_devices import MovellaDot, PolarH10, Strap, VeritySense, WitMotion
+from tests.support.motion import (
+    accelerations,
+    read_samples,
+    read_until,
+    read_until_detail,
+    sway,
+    times,
+    wait_until,
+)
+
+bluez = fake_bluez.bluez
+MOTION = sway(600)
+
+
+@pytest.fixture(autouse=True)
+def impatience(monkeypatch):
+    monkeypatch.setattr(keeper, "SCAN_S", 0.5)
+    monkeypatch.setattr(keeper, "SILENCE_S", 1.0)
+    monkeypatch.setattr(keeper, "LONGEST_RETRY_S", 0.2)
+
+
+@pytest.fixture
+def dot(bluez):
+    return bluez.add(MovellaDot(MOTION, speed=3))
+
+
+@pytest.mark.parametrize("kind", ble_devices.SENSORS)
+def test_each_sensor_streams_tells_its_battery_and_is_left_stopped(bluez, kind):
+    device = bluez.add(kind(MOTION, speed=10))
+    with open_source(f"ble:{device.name}") as sensor:
+        lumps = read_until(sensor, lambda lumps: lumps and sensor.health.battery_percent)
+        assert sensor.health.battery_percent == pytest.approx(77, abs=1)
+    assert accelerations(lumps)[:, 0] == pytest.approx(9.807, abs=0.01)
+    assert not device.connected
+    assert not getattr(device, "running", None)
+
+
+def leave_range(bluez, dot):
+    dot.in_range = False
+    bluez.drop(dot)
+    yield "not in reach"
+    dot.in_range = True
+
+
+def fall_silent(bluez, dot):
+    dot.muted = True
+    yield "sends nothing"
+    dot.muted = False
+
+
+def restart_bluez(bluez, dot):
+    bluez.kill()
+    yield "service is not running"
+    bluez.start()
+
+
+def restart_dbus(bluez, dot):
+    bluez.private_bus.stop()
+    bluez.kill()
+    yield "service is not running"
+    bluez.private_bus.start()
+    bluez.start()
+
+
+def switch_off_bluetooth(bluez, dot):
+    bluez.powered = False
+    bluez.drop(dot)
+    yield "Bluetooth is off"
+    bluez.powered = True
+
+
+def refuse_connections(bluez, dot):
+    dot.refuses_connections = True
+    bluez.drop(dot)
+    yield "USB Bluetooth adapter"
+    dot.refuses_connections = False
+
+
+def shorten_packets(bluez, dot):
+    dot.packet_bytes = 20
+    yield "MTU"
+    dot.packet_bytes = 40
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        leave_range,
+        fall_silent,
+        restart_bluez,
+        restart_dbus,
+        switch_off_bluetooth,
+        refuse_connections,
+        shorten_packets,
+    ],
+)
+def test_each_fault_is_named_and_ends_in_reconnection_after_a_gap(bluez, dot, fault):
+    with open_source(f"ble:{dot.address.lower()}") as sensor:
+        lumps = read_samples(sensor, 10)
+        for words in fault(bluez, dot):
+            lumps += read_until_detail(sensor, words)
+            assert sensor.health.state == "reconnecting"
+        before = len(times(lumps))
+        lumps += read_samples(sensor, 10)
+        assert (sensor.health.state, sensor.health.detail) == ("streaming", None)
+    steps_s = np.diff(times(lumps))
+    assert steps_s.min() > 0.016
+    assert steps_s[before - 1] > 0.49
+
+
+def test_a_sensor_that_says_it_is_going_to_sleep_is_believed(bluez, dot):
+    with open_source(f"ble:{dot.address}") as sensor:
+        read_samples(sensor, 10)
+        dot.in_range = False
+        bluez.call(dot.notify, dot.REPORTS, b"\4")
+        read_until_detail(sensor, "gone to sleep")
+
+
+def test_the_link_and_the_stream_of_a_dead_program_are_cleared(bluez):
+    polar = bluez.add(PolarH10(MOTION, speed=10))
+    polar.running.add(2)
+    bluez.connect(polar)
+    with open_source("ble:Polar H10") as sensor:
+        read_samples(sensor, 10)
+    assert polar.connections == 2
+
+
+def test_a_sensor_that_wants_pairing_is_paired(bluez):
+    polar = bluez.add(PolarH10(MOTION, speed=10))
+    polar.needs_pairing = True
+    with open_source(f"ble:{polar.address}") as sensor:
+        read_samples(sensor, 10)
+    assert polar.paired
+
+
+def test_a_polar_on_its_charger_says_so(bluez):
+    polar = bluez.add(VeritySense(MOTION))
+    polar.on_charger = True
+    with open_source(f"ble:{polar.address}") as sensor:
+        assert read_until_detail(sensor, "on its charger") == []
+
+
+def test_a_device_of_another_kind_is_named_as_such(bluez):
+    with open_source(f"ble:{bluez.add(Strap()).address}") as sensor:
+        read_until_detail(sensor, "no service that gaitbelt reads")
+
+
+def test_a_namesake_does_not_take_the_place_of_a_sensor_that_has_left(bluez, dot):
+    with open_source("ble:Movella DOT") as sensor:
+        read_samples(sensor, 10)
+        namesake = bluez.add(MovellaDot(MOTION))
+        next(leave_range(bluez, dot))
+        read_until_detail(sensor, "not in reach")
+    assert namesake.connections == 0
+
+
+def test_a_strap_beside_a_sensor_gives_a_pulse_only_while_it_has_one(bluez, monkeypatch):
+    monkeypatch.setattr("firmware_bridge.heart_strap.STALE_S", 0.5)
+    device, worn = bluez.add(WitMotion(MOTION, speed=10)), bluez.add(Strap())
+    with open_source(f"ble:{device.address}") as sensor:
+        strap = HeartStrap(worn.address)
+        try:
+            wait_until(lambda: strap.bpm == 92 and strap.health.battery_percent == 77)
+            read_samples(sensor, 10)
+            worn.reading = bytes([0x04, 92])  # off the skin, it repeats its last rate
+            wait_until(lambda: strap.bpm is None and "no pulse" in (strap.health.detail or ""))
+            worn.reading = bytes([0x00, 101])
+            wait_until(lambda: strap.bpm == 101)
+            worn.muted = True
+            wait_until(lambda: strap.bpm is None and strap.health.state == "reconnecting")
+        finally:
+            strap.close()
+    assert not worn.connected

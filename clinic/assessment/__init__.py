@@ -1,0 +1,1 @@
+"""Assessments with the belt: six walks, footfall indices, visits and the HOOS."""

@@ -1,0 +1,209 @@
+"""A visit's walks, read at one speed, and the change from one visit to another."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from clinic.assessment.footfall import SIDES, footfall_of
+from clinic.assessment.hoos import SUBSCALES
+from clinic.assessment.hoos import VERSION as HOOS_VERSION
+from clinic.assessment.measures import DETECTABLE_CHANGE, MEASURES
+from clinic.lab.stored import finite, load_stored
+from clinic.report.numbers import counted, dig, plain
+from clinic.statistics import Line, fit_line
+
+VERSION = 1
+WALKS = 6
+FEWEST_FOR_A_LINE = 4
+STANDARD_SPEED_M_S = 0.9
+SPEEDS_M_S = (0.1, 3.0)
+PROBLEMS = ("cut_short", "too_long", "not_level_walking", "left_out")
+
+
+@dataclass(frozen=True)
+class Visit:
+    name: str
+    course_m: float
+    walks: Sequence[Mapping[str, Any]]  # as `measure_walks` gives them
+    hoos: Mapping[str, Any] | None = None
+
+    @property
+    def usable(self) -> list[Mapping[str, Any]]:
+        return [walk for walk in self.walks if not walk["problem"]]
+
+    @property
+    def speeds_m_s(self) -> list[float]:
+        return [walk["speed_m_s"] for walk in self.usable]
+
+    def points(self, measure: str) -> tuple[list[float], list[float]]:
+        known = [walk for walk in self.usable if walk["measures"].get(measure) is not None]
+        return [w["speed_m_s"] for w in known], [w["measures"][measure] for w in known]
+
+    def line(self, measure: str) -> Line | None:
+        speeds, values = self.points(measure)
+        return fit_line(speeds, values) if len(speeds) >= FEWEST_FOR_A_LINE else None
+
+    def reading(self, measure: str, speed_m_s: float) -> dict[str, Any]:
+        """There is no value at a speed that the walks do not span."""
+        speeds, values = self.points(measure)
+        line = self.line(measure)
+        spans = line is not None and min(speeds) <= speed_m_s <= max(speeds)
+        return {
+            "walks": len(values),
+            "at_speed": line.at(speed_m_s) if line and spans else None,
+            "standard_error": line.error_at(speed_m_s) if line and spans else None,
+            "slope_per_m_s": line.slope if line else None,
+            "mean": float(np.mean(values)) if values else None,
+            "mean_error": np.std(values, ddof=1) / len(values) ** 0.5 if len(values) > 1 else None,
+        }
+
+    def footfall(self, affected: str | None) -> dict[str, Any]:
+        """From each foot's mean over the walks."""
+
+        def mean(path: str) -> float | None:
+            known = [value for walk in self.usable if (value := dig(walk, path)) is not None]
+            return float(np.mean(known)) if known else None
+
+        names = ("step_time_s", "step_length_m")
+        return footfall_of({n: {s: mean(f"sides.{n}.{s}") for s in SIDES} for n in names}, affected)
+
+
+def speed_span(visits: Sequence[Visit]) -> tuple[float, float] | None:
+    """The speeds, to two decimals, at which every one of these visits can be read."""
+    if not visits or any(len(visit.usable) < FEWEST_FOR_A_LINE for visit in visits):
+        return None
+    slowest = math.ceil(100 * max(min(visit.speeds_m_s) for visit in visits)) / 100
+    fastest = math.floor(100 * min(max(visit.speeds_m_s) for visit in visits)) / 100
+    return (slowest, fastest) if slowest <= fastest else None
+
+
+def findings(visit: Visit, speed_m_s: float) -> dict[str, str]:
+    """What limits this visit's result: sentences, under names that a program can test."""
+    found, speeds = {}, visit.speeds_m_s
+    walks = counted(len(speeds), "usable walk")
+    if not speeds:
+        found["no_walks"] = f"No walk of {visit.course_m:g} m was found, so there is no result."
+    elif len(speeds) < FEWEST_FOR_A_LINE:
+        found["too_few_walks"] = (
+            f"Too few walks: {walks} of {WALKS}. A value at {speed_m_s:g} m/s needs at least "
+            f"{FEWEST_FOR_A_LINE}, so only the plain mean is given."
+        )
+    elif len(speeds) < WALKS:
+        found["walks_missing"] = f"Only {walks} of {WALKS}, so the result is less certain."
+    if len(speeds) >= FEWEST_FOR_A_LINE and not min(speeds) <= speed_m_s <= max(speeds):
+        span = speed_span([visit])
+        advice = f" Choose a speed from {span[0]:.2f} to {span[1]:.2f} m/s instead." if span else ""
+        found["speed_not_spanned"] = (
+            f"The walks' speeds, {min(speeds):.2f} to {max(speeds):.2f} m/s, do not span "
+            f"{speed_m_s:g} m/s, so only the plain mean is given.{advice}"
+        )
+    if speeds:
+        estimated_m = float(np.median([walk["estimated_m"] for walk in visit.usable]))
+        if not 0.75 <= estimated_m / visit.course_m <= 1.33:
+            found["distance_doubtful"] = (
+                f"The belt makes these walks about {estimated_m:.1f} m long. Check that the course "
+                f"is {visit.course_m:g} m, because every speed rests on that."
+            )
+    return found
+
+
+def compare(first: Visit, later: Visit, measure: str, speed_m_s: float) -> dict[str, Any]:
+    """At the speed where both visits reach it, and otherwise by their plain means."""
+    before, after = first.reading(measure, speed_m_s), later.reading(measure, speed_m_s)
+    matched = before["at_speed"] is not None and after["at_speed"] is not None
+    value, error = ("at_speed", "standard_error") if matched else ("mean", "mean_error")
+    change = limit = real = None
+    if before[value] is not None and after[value] is not None:
+        change = after[value] - before[value]
+        if min(before["walks"], after["walks"]) >= FEWEST_FOR_A_LINE:
+            # A person whose own walks scatter widely needs a larger change than the usual one.
+            own = student_t(before["walks"] + after["walks"] - 4) * math.hypot(
+                before[error], after[error]
+            )
+            limit = max(DETECTABLE_CHANGE.get(measure, 0.0), own)
+            real = abs(change) > limit
+    return {"basis": value, "change": change, "detectable_change": limit, "exceeds_noise": real}
+
+
+def student_t(degrees_of_freedom: int) -> float:
+    """The 97.5th percentile, by its series in the normal one: within 0.3 % from four degrees on."""
+    return (
+        1.96
+        + 2.372 / degrees_of_freedom
+        + 2.823 / degrees_of_freedom**2
+        + 2.556 / degrees_of_freedom**3
+    )
+
+
+def result_of(
+    visit: Visit, speed_m_s: float, affected: str | None, first: Visit | None = None
+) -> dict[str, Any]:
+    """The visit as JSON. `load_visit` reads it back from its walks; the rest is derived."""
+    changes = first and {key: compare(first, visit, key, speed_m_s) for key in MEASURES}
+    return dict(
+        plain(
+            {
+                "type": "assessment",
+                "format": "gaitbelt visit",
+                "version": VERSION,
+                "visit": visit.name,
+                "distance_m": visit.course_m,
+                "speed_m_s": speed_m_s,
+                "findings": findings(visit, speed_m_s),
+                "measures": {key: visit.reading(key, speed_m_s) for key in MEASURES},
+                "footfall": visit.footfall(affected),
+                "hoos": visit.hoos,
+                "compared_with": first.name if first else None,
+                "changes": changes,
+                "walks": visit.walks,
+            }
+        )
+    )
+
+
+def _number(value: Any) -> float | None:
+    return None if value is None else float(finite(value))
+
+
+def _checked_walk(walk: Any) -> dict[str, Any]:
+    if walk["problem"] not in (None, *PROBLEMS):
+        raise ValueError(f"{walk['problem']!r} is no problem that a walk can have")
+    checked = {key: float(finite(walk[key])) for key in ("start", "end", "estimated_m")}
+    if walk["problem"]:
+        return {**walk, **checked, "steps": int(walk["steps"]), "speed_m_s": None, "reasons": []}
+    return {
+        **walk,
+        **checked,
+        "steps": int(walk["steps"]),
+        "speed_m_s": float(finite(walk["speed_m_s"])),
+        "measures": {key: _number(value) for key, value in walk["measures"].items()},
+        "sides": {
+            name: {s: _number(pair[s]) for s in SIDES} for name, pair in walk["sides"].items()
+        },
+        "reasons": [str(reason) for reason in walk["reasons"]],
+    }
+
+
+def _from_json(content: Any) -> Visit:
+    if hoos := content["hoos"]:
+        if hoos["version"] != HOOS_VERSION:
+            raise ValueError(f"its HOOS is not of version {HOOS_VERSION}")
+        hoos = {"version": HOOS_VERSION, **{key: _number(hoos[key]) for key in SUBSCALES}}
+    if not (course_m := float(finite(content["distance_m"]))) > 0:
+        raise ValueError("its distance is not positive")
+    return Visit(
+        str(content["visit"]), course_m, [_checked_walk(w) for w in content["walks"]], hoos
+    )
+
+
+def load_visit(path: Path) -> Visit:
+    return load_stored(path, "visit", VERSION, _from_json)
+
+
+def visit_to_json(result: Mapping[str, Any]) -> str:
+    return json.dumps(result, allow_nan=False) + "\n"

@@ -1,0 +1,184 @@
+"""Finds the walks along a course of known length in the belt's events, and measures each middle."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from clinic.assessment.footfall import SIDES, footfall_indices
+from clinic.report.numbers import dig, plain
+
+Event = Mapping[str, Any]
+Span = tuple[float, float]
+TrunkMeasures = Callable[[Span, Span, float], Event | None]  # of a walk, its middle and stride time
+
+COURSE_M = 7.0
+COURSES_M = (5.0, 50.0)
+MIDDLE_SHARE = 0.6  # 4.2 m of 7
+_ABOUT_TURN_DEG = 120
+_LONGEST_STEP_S = 4.0
+_FEWEST_STEPS = 5
+_EFFORT = ("alr", "recovery", "beq", "fsc", "plr", "fse", "fst")
+
+# A walk's length as the belt estimates it, over the course's.
+_SHUFFLE = 0.3  # less is turning round or getting ready
+_ALONE = (0.7, 1.4)
+_IN_COMPANY = (0.5, 1.7)  # a person's estimate may be off, but then it is off in every walk
+_FROM_OTHERS = (0.8, 1.25)
+
+
+@dataclass
+class Passage:
+    """Unbroken steps in one direction, with the events that describe them."""
+
+    steps: list[Event]
+    strides: list[Event] = field(default_factory=list)
+    windows: list[Event] = field(default_factory=list)  # `gait` events, and the bout
+    trunk: TrunkMeasures | None = None
+
+    def positions_m(self) -> tuple[list[float], float]:
+        """The estimated distance at each contact, and in all: half a step lies at each end."""
+        known = [(s["end"], s["length_m"] / 2) for s in self.strides if s.get("length_m")]
+        if not known:
+            return [], 0.0
+        steps_m = np.interp([step["t"] for step in self.steps[1:]], *np.transpose(known))
+        positions = np.cumsum([steps_m[0] / 2, *steps_m])
+        return positions.tolist(), float(positions[-1] + steps_m[-1] / 2)
+
+
+def find_passages(events: Iterable[Event], trunk: TrunkMeasures | None = None) -> list[Passage]:
+    """Finished bouts of one stream, cut where the walker turned about."""
+    by_type: dict[str, list[Event]] = {
+        kind: [] for kind in ("step", "stride", "gait", "turn", "bout")
+    }
+    for event in events:
+        by_type.get(event["type"], []).append(event)
+    turns = [t for t in by_type["turn"] if abs(t.get("angle_deg") or 0) >= _ABOUT_TURN_DEG]
+    cuts = sorted((turn["start"] + turn["end"]) / 2 for turn in turns)
+    passages: list[Passage] = []
+    for bout in by_type["bout"]:
+        start, end = bout["start"] - 0.01, bout["end"] + 0.01
+        groups: list[list[Event]] = []
+        for step in sorted(
+            (s for s in by_type["step"] if start <= s["t"] <= end), key=lambda s: s["t"]
+        ):
+            last = groups[-1][-1]["t"] if groups else -np.inf
+            if step["t"] - last > _LONGEST_STEP_S or any(last < cut <= step["t"] for cut in cuts):
+                groups.append([])
+            if step["t"] > last:
+                groups[-1].append(step)
+        for steps in groups:
+            first, last = steps[0]["t"] - 0.01, steps[-1]["t"] + 0.01
+            strides = [s for s in by_type["stride"] if first <= s["start"] < s["end"] <= last]
+            windows = [w for w in by_type["gait"] if first <= w["end"] <= last]
+            passages.append(
+                Passage(steps, sorted(strides, key=lambda s: s["end"]), [*windows, bout], trunk)
+            )
+    return [passage for passage in passages if len(passage.steps) >= _FEWEST_STEPS]
+
+
+def _median(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return float(np.median(known)) if known else None
+
+
+def _best_window(passage: Passage, start: float, end: float) -> Event:
+    """The rolling window, or failing that the bout, that is most like the middle."""
+
+    def likeness(window: Event) -> tuple[bool, float]:
+        shared = min(end, window["end"]) - max(start, window["start"])
+        measured = dig(window, "symmetry.ap.index") is not None
+        return measured, shared / (max(end, window["end"]) - min(start, window["start"]))
+
+    return max(passage.windows, key=likeness)
+
+
+def _step_times(steps: Sequence[Event], start: float, end: float) -> dict[str, float | None]:
+    inside = [(a, b) for a, b in pairwise(steps) if start <= (a["t"] + b["t"]) / 2 <= end]
+    return {
+        side: _median(b["t"] - a["t"] for a, b in inside if a["side"] != b["side"] == side)
+        for side in SIDES
+    }
+
+
+def _measure_middle(passage: Passage, course_m: float) -> dict[str, Any]:
+    positions_m, total_m = passage.positions_m()
+    times = [step["t"] for step in passage.steps]
+    marks_m = total_m * (0.5 + np.array([-0.5, 0.5]) * MIDDLE_SHARE)
+    start, end = np.interp(marks_m, positions_m, times).tolist()
+    speed_m_s = course_m * MIDDLE_SHARE / (end - start)
+    strides = [s for s in passage.strides if start <= (s["start"] + s["end"]) / 2 <= end]
+    stride_s = _median(s["end"] - s["start"] for s in strides or passage.strides) or np.nan
+    window = _best_window(passage, start, end)
+    trunk = (
+        passage.trunk and passage.trunk((times[0], times[-1]), (start, end), stride_s)
+    ) or window
+    step_times = _step_times(passage.steps, start, end)
+    left_s, right_s = step_times.values()
+    measures = {
+        "cadence_spm": 120 / stride_s,
+        "stride_length_m": speed_m_s * stride_s,
+        "step_time_asymmetry": left_s
+        and right_s
+        and footfall_indices(left_s, right_s)["side_free_ratio"],
+        "excursion_v_m": _median(dig(s, "effort.excursion_m.v") for s in strides),
+        **{name: _median(dig(s, f"effort.{name}") for s in strides) for name in _EFFORT},
+        **{
+            f"{name}_{axis}": dig(trunk, f"symmetry.{axis}.{name}")
+            for name in ("index", "harmonic_ratio")
+            for axis in ("ap", "ml", "v")
+        },
+    }
+    lengths = [dig(window, f"sides.step_length_m.{side}") for side in SIDES]
+    if all(lengths):  # the belt gives their ratio, and the course their sum
+        lengths = [length * speed_m_s * stride_s / sum(lengths) for length in lengths]
+    return {
+        "middle": [start, end],
+        "speed_m_s": speed_m_s,
+        "measures": measures,
+        "sides": {
+            "step_time_s": step_times,
+            "step_length_m": dict(zip(SIDES, lengths, strict=True)),
+        },
+        "reasons": [r for r in dig(window, "quality.reasons") or [] if r != "few_strides"],
+    }
+
+
+def _problem(passage: Passage, share: float, usual: float | None) -> str | None:
+    reasons = {r for w in passage.windows[-1:] for r in dig(w, "quality.reasons") or []}
+    if "not_level_walking" in reasons:
+        return "not_level_walking"
+    low, high = (usual * limit for limit in _FROM_OTHERS) if usual else _ALONE
+    return "cut_short" if share < low else "too_long" if share > high else None
+
+
+def measure_walks(
+    passages: Sequence[Passage], course_m: float, left_out: Sequence[bool] = ()
+) -> list[dict[str, Any] | None]:
+    """One walk a passage, or None for a few steps that were no attempt at the course."""
+    left_out = left_out or [False] * len(passages)
+    shares = [passage.positions_m()[1] / course_m for passage in passages]
+    plausible = [
+        share
+        for share, unwanted in zip(shares, left_out, strict=True)
+        if not unwanted and _IN_COMPANY[0] <= share <= _IN_COMPANY[1]
+    ]
+    usual = _median(plausible) if len(plausible) >= 3 else None
+    walks: list[dict[str, Any] | None] = []
+    for passage, share, unwanted in zip(passages, shares, left_out, strict=True):
+        if share < _SHUFFLE:
+            walks.append(None)
+            continue
+        walk = {
+            "start": passage.steps[0]["t"],
+            "end": passage.steps[-1]["t"],
+            "steps": len(passage.steps),
+            "estimated_m": share * course_m,
+            "problem": "left_out" if unwanted else _problem(passage, share, usual),
+            **dict.fromkeys(("middle", "speed_m_s", "measures", "sides")),
+            "reasons": [],
+        }
+        walks.append(plain(walk if walk["problem"] else walk | _measure_middle(passage, course_m)))
+    return walks

@@ -1,0 +1,1 @@
+"""The gait lab: markers, force plates, reference joint curves and tables of results."""

@@ -1,0 +1,48 @@
+"""Which way someone on a treadmill is facing."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from clinic.lab.capture import Capture, runs, seen
+from clinic.lab.trial import Array
+
+
+def _from_heel(heel: Array) -> Array | None:
+    """A foot that is down moves straight back with the belt."""
+    if seen(heel).sum() < 10:
+        return None
+    velocity = np.diff(heel, axis=0)[heel[1:, 2] <= np.nanquantile(heel[:, 2], 0.3)]
+    backward = np.median(velocity[seen(velocity)], axis=0)
+    return np.array([-backward[0], -backward[1], 0.0])
+
+
+def _from_sacrum(path: Array, rate_hz: float) -> Array:
+    """Forward motion repeats with each step, like the bob, and the sway with each stride."""
+    velocity = gaussian_filter1d(np.gradient(path, axis=0), 0.03 * rate_hz, axis=0)
+    spectrum = np.fft.rfft(
+        (velocity - velocity.mean(axis=0)) * np.hanning(len(path))[:, None], axis=0
+    )
+    bob = np.abs(spectrum[:, 2])
+    step = max(int(np.argmax(bob)), 1)
+    harmonic = np.arange(len(spectrum)) / step * 2
+    weight = np.select([abs(harmonic - 2) < 0.5, abs(harmonic - 1) < 0.5], [1.0, -1.0])
+    level = spectrum[:, :2]
+    axis = np.linalg.eigh(((level.T * weight) @ level.conj()).real)[1][:, -1]
+    # As in a pendulum, the walker is fastest when lowest.
+    height = spectrum[:, 2] / 1j
+    fastest_when_highest = ((level @ axis) * height.conj()).real[weight > 0].sum() > 0
+    return np.array([*(-axis if fastest_when_highest else axis), 0.0])
+
+
+def treadmill_forward(capture: Capture) -> tuple[Array, str]:
+    """A level unit vector, and what it was found from."""
+    if capture.forward is not None:
+        return capture.forward, "--axes"
+    heels = (capture.landmarks.get(f"{side}_heel") for side in ("left", "right"))
+    found = [way for heel in heels if heel is not None and (way := _from_heel(heel)) is not None]
+    if found and (size := np.linalg.norm(forward := np.sum(found, axis=0))) > 0:
+        return forward / size, "the heels"
+    start, stop = max(runs(seen(capture.sacrum)), key=lambda run: run[1] - run[0])
+    if stop - start < 4:
+        return np.array([1.0, 0.0, 0.0]), "nothing"
+    return _from_sacrum(capture.sacrum[start:stop], capture.rate_hz), "the sacrum's sway"

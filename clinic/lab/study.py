@@ -1,0 +1,122 @@
+"""A study's statistics, from a table with one row a trial and one column a measure."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from clinic.errors import ClinicError
+from clinic.lab.tables import TextTable, column_key, read_table
+from clinic.lab.trial import Array
+from clinic.report.numbers import plain
+from clinic.statistics import change, discrimination, reliability, slope_within
+
+_LABELS = ("subject", "group", "visit", "trial", "file", "")
+_LEAST_SPEED_RANGE_M_S = 0.2  # within one person, for a slope to mean anything
+
+
+def _measures(table: TextTable) -> dict[str, Array]:
+    """Columns of words are labels. One with numbers in most cells must have them in all."""
+    measures = {}
+    for name in table.names:
+        if name not in _LABELS:
+            cells = [cell for cell in table.texts(name) if cell]
+            if 2 * sum(
+                bool(re.fullmatch(r"[-+−]?[\d.,]+(e[-+]?\d+)?", c, re.I)) for c in cells
+            ) > len(cells):
+                measures[name] = table.numbers(name)
+    if not measures:
+        raise ClinicError(f"{table.path} has no column of numbers")
+    return measures
+
+
+class _Study:
+    def __init__(self, table: TextTable) -> None:
+        self.table = table
+        self.subjects = np.array(table.labels("subject"))
+
+    def rows(self, column: str, label: str) -> Any:
+        cells = [cell.casefold() for cell in self.table.labels(column)]
+        if label.casefold() not in cells:
+            known = ", ".join(list(dict.fromkeys(self.table.labels(column)))[:20])
+            raise ClinicError(f"{self.table.path} has no {column} {label!r}, only {known}")
+        return np.array(cells) == label.casefold()
+
+    def means(self, values: Array, rows: Any) -> dict[str, float]:
+        """Each person counts once, by the mean of their trials."""
+        trials = defaultdict(list)
+        rows = rows & np.isfinite(values)
+        for subject, value in zip(self.subjects[rows], values[rows], strict=True):
+            trials[subject].append(value)
+        return {subject: float(np.mean(own)) for subject, own in trials.items()}
+
+    def at_every_visit(self, values: Array, visits: Sequence[Any]) -> Array:
+        means = [self.means(values, rows) for rows in visits]
+        people = sorted(set(means[0]).intersection(*means[1:]))
+        return np.array([[visit[person] for visit in means] for person in people])
+
+    def speed_slope(self, values: Array, speeds: Array) -> float | None:
+        """Within a person and visit, so that recovery is not read as an effect of speed."""
+        cells = self.subjects
+        if "visit" in self.table.names:
+            cells = np.char.add(np.char.add(cells, "\n"), self.table.texts("visit"))
+        known = np.isfinite(values) & np.isfinite(speeds)
+        cells, speeds = cells[known], speeds[known]
+        spans = defaultdict(list)
+        for cell, speed in zip(cells, speeds, strict=True):
+            spans[cell].append(speed)
+        if not any(np.ptp(own) >= _LEAST_SPEED_RANGE_M_S - 1e-9 for own in spans.values()):
+            return None
+        return slope_within(cells, speeds, values[known])
+
+
+def _distinct(flag: str, labels: Sequence[str], fewest: int, most: int) -> None:
+    if labels and not fewest <= len(set(map(column_key, labels))) == len(labels) <= most:
+        count = "two" if most == 2 else "two or more"
+        raise ClinicError(f"{flag} takes {count} different names, with commas between them")
+
+
+def study_statistics(
+    path: Path, retest: Sequence[str] = (), groups: Sequence[str] = (), visits: Sequence[str] = ()
+) -> list[dict[str, Any]]:
+    """One result a measure. A statistic for which a measure has too few people is None."""
+    _distinct("--retest", retest, 2, 100)
+    _distinct("--groups", groups, 2, 2)
+    _distinct("--change", visits, 2, 2)
+    study = _Study(read_table(path, "subject"))
+    occasions = [study.rows("visit", label) for label in retest]
+    before_after = [study.rows("visit", label) for label in visits]
+    cohorts = [study.rows("group", label) for label in groups]
+    if cohorts and (both := set(study.subjects[cohorts[0]]) & set(study.subjects[cohorts[1]])):
+        raise ClinicError(f"{path}: subject {min(both)} is in both groups; each needs its own name")
+    measures = _measures(study.table)
+    results = []
+    for name, values in measures.items():
+        means = list(study.means(values, True).values())
+        slope = None
+        if name != "speed_m_s" and "speed_m_s" in measures:
+            slope = study.speed_slope(values, measures["speed_m_s"])
+        result: dict[str, Any] = {
+            "type": "statistics",
+            "measure": name,
+            "people": len(means),
+            "mean": np.mean(means) if means else None,
+            "sd": np.std(means, ddof=1) if len(means) > 1 else None,
+            "slope_per_m_s": slope,
+            **dict.fromkeys(("reliability", "roc", "change")),
+        }
+        if occasions and len(table := study.at_every_visit(values, occasions)) > 1:
+            found = reliability(table)
+            in_speed_m_s = found.sem / abs(slope) if slope else None
+            result["reliability"] = {**asdict(found), "detectable_speed_m_s": in_speed_m_s}
+        if cohorts and all(pair := [list(study.means(values, rows).values()) for rows in cohorts]):
+            counts = {"cases": len(pair[0]), "controls": len(pair[1])}
+            result["roc"] = {**counts, **asdict(discrimination(*pair))}
+        if before_after and len(table := study.at_every_visit(values, before_after)) > 1:
+            result["change"] = asdict(change(*table.T))
+        results.append(plain(result))
+    return results

@@ -1,0 +1,132 @@
+"""A lab summary as sections of a report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from clinic.lab.bands import Band
+from clinic.lab.landmarks import SIDES
+from clinic.report.blocks import Block, Caution, Plot, Section, Table
+from clinic.report.numbers import dig, number
+from clinic.report.summary import EFFORT_ROWS, pace_table, scaled, symmetry_table
+
+Summary = Mapping[str, Any]
+
+_MARKER_ROWS = (
+    ("beq_foot", "BEQ, stride length from the foot", 2),
+    ("geei", "Energy exchange, whole body (GEEI)", 4),
+    ("etaseg_j_per_kg_m", "Work of all segments (ETASEG), J/kg/m", 2),
+)
+_ENERGY_ROWS = (
+    ("ne", "Net energy expenditure (NE), as entered, per minute", 2),
+    ("epci", "Energy cost (EPCI), per metre", 4),
+    ("hri", "Heart rate over rest (HRI), beats per minute", 0),
+    ("pci", "Physiological cost (PCI), beats per metre", 2),
+)
+
+
+def _files(summary: Summary) -> Section:
+    blocks: list[Block] = []
+    for file in summary["files"]:
+        words = [f"{file['file']}: {file['duration_s']:.2f} s at {file['rate_hz']:.0f} Hz."]
+        if file["cut"]:
+            words.append(f"Strides are cut at the {file['cut']}.")
+        if offset := file["in_pelvis_m"]:
+            ahead, left, above = (f"{1000 * offset[axis]:z.0f} mm" for axis in ("ap", "ml", "v"))
+            words.append(
+                f"The in-pelvis point is {ahead} ahead of, {left} left of and {above} above the "
+                "sacrum."
+            )
+        blocks.append(" ".join([*words, *file["notes"]]))
+    return Section("Files", blocks)
+
+
+def _markers(summary: Summary, plots: bool) -> Section:
+    def row(name: str, key: str, path: str, factor: float, digits: int) -> list[str]:
+        values = (dig(summary, f"{key}{kind}.{path}") for kind in ("", "_mean"))
+        return [name, *(number(scaled(value, factor), digits) for value in values)]
+
+    renamed = {"beq": "BEQp, stride length from the pelvis"}
+    rows = [
+        row(renamed.get(path, name), "effort", path, factor, digits)
+        for path, name, factor, digits, _ in EFFORT_ROWS
+    ]
+    rows += [
+        row(name, "markers", key, 1, digits)
+        for key, name, digits in _MARKER_ROWS
+        if summary["markers"][key] is not None
+    ]
+    blocks: list[Block] = [
+        pace_table(summary),
+        Table(["Effort", "Median", "Mean"], rows, "GEEI and AGEEI are near 1 for any walk."),
+        f"The step ratio is {number(summary['step_ratio_m_per_spm'], 4)} m per step a minute.",
+    ]
+    if summary["quality"]["height_assumed"]:
+        blocks.append(Caution("BEQ assumes a height of 1.70 m: give --height or --sensor-height."))
+    if dig(summary, "symmetry.v.index") is not None:
+        blocks.append(symmetry_table(summary))
+    if plots:
+        from clinic.report.plots import loop_plot
+
+        blocks.append(loop_plot(summary["loop"]))
+    return Section("Markers", blocks)
+
+
+def _force_plot(forces: Summary, band: Band | None) -> Plot:
+    from clinic.report.plots import draw_band
+    from clinic.report.svg import add_legend, new_figure, set_title, to_svg
+
+    figure, panels = new_figure(1, 2, sharey=True)
+    for side, panel in zip(SIDES, panels, strict=True):
+        if curve := dig(forces, f"{side}.curve.v"):
+            if band:
+                mean, sd = band.at(forces[side]["stance_s"])
+                draw_band(panel, range(len(curve)), mean[:, 2], sd[:, 2], "Reference")
+            panel.plot(curve, linewidth=2, label="Mean stance")
+        set_title(panel, f"{side.title()} foot")
+        panel.set(xlabel="% of stance", xlim=(0, 100))
+    panels[0].set(ylabel="body weights")
+    add_legend(figure)
+    return Plot(
+        to_svg(figure, "Vertical force under each foot"), "The vertical force on each foot."
+    )
+
+
+def _forces(forces: Summary, band: Band | None, plots: bool) -> Section:
+    limbs = [
+        [name, *(number(forces[side][key], digits) for side in SIDES)]
+        for key, name, digits in (
+            ("stances", "Stances", 0),
+            ("stance_s", "Stance time, s", 3),
+            ("impulse_n_s", "Vertical impulse, N s", 0),
+            ("fvi", "Variability (FVI), % of body weight", 2),
+            ("cfdi", "From the band's centre (CFDI), SD", 2),
+            ("efdi", "Beyond the band's edge (EFDI), SD", 2),
+        )
+    ]
+    asymmetry = [
+        ["Stance time (TAI)", number(forces["tai_percent"], 2, "%", signed=True)],
+        ["Impulse (LAI)", number(forces["lai_percent"], 2, "%", signed=True)],
+    ]
+    blocks: list[Block] = [
+        Table(["", "Left", "Right"], limbs, f"The band is for: {forces['band']}." if band else ""),
+        Table(["Asymmetry", ""], asymmetry, "Positive when the left foot's value is the larger."),
+        *map(Caution, forces["notes"]),
+    ]
+    if plots and any(forces[side]["curve"] for side in SIDES):
+        blocks.append(_force_plot(forces, band))
+    return Section("Force plates", blocks)
+
+
+def trial_sections(summary: Summary, band: Band | None, plots: bool) -> list[Section]:
+    sections = [_files(summary)]
+    if summary["strides"]:
+        sections.append(_markers(summary, plots))
+    if summary["forces"]:
+        sections.append(_forces(summary["forces"], band, plots))
+    energy = summary["energy"]
+    entered = _ENERGY_ROWS[:2] * (energy["ne"] is not None)
+    entered += _ENERGY_ROWS[2:] * (energy["hri"] is not None)
+    if entered:
+        rows = [[name, number(energy[key], digits)] for key, name, digits in entered]
+        sections.append(Section("Cost of walking", [Table(["", ""], rows)]))
+    return sections

@@ -1,0 +1,36 @@
+"""What a report is made of. `page` turns these into HTML, and `text` into terminal output."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A paragraph that the reader must not miss."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column names the row. The others are aligned as numbers, unless `prose`."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    prose: bool = False  # the last column holds sentences
+
+
+@dataclass(frozen=True)
+class Plot:
+    svg: str  # from `to_svg`; any other string is shown as text
+    caption: str
+
+
+Block = str | Caution | Table | Plot
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    blocks: Sequence[Block]

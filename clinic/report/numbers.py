@@ -1,0 +1,43 @@
+"""Numbers as a report shows them, and as JSON carries them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+UNKNOWN = "–"
+
+
+def number(value: float | None, digits: int, unit: str = "", *, signed: bool = False) -> str:
+    if value is None or not math.isfinite(value):
+        return UNKNOWN
+    return f"{value:{'+' if signed else ''}z.{digits}f} {unit}".rstrip()
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None or seconds < 120:
+        return number(seconds, 1, "s")
+    minutes = round(seconds / 60)
+    return f"{minutes} min" if minutes < 120 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def dig(fields: Mapping[str, Any] | None, path: str) -> Any:
+    """The value at a dotted path, or None where any part of it is missing."""
+    value: Any = fields
+    for key in path.split("."):
+        value = value.get(key) if isinstance(value, Mapping) else None
+    return value
+
+
+def plain(value: Any) -> Any:
+    """The same data in JSON's types: arrays as lists, and what is not finite as None."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,82 @@
+"""The report of one recording: its measures, and the evidence for its steps."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from clinic.errors import ClinicError
+from clinic.report.blocks import Block, Caution, Section, Table
+from clinic.report.digest import EXCERPT_S, RecordingDigest
+from clinic.report.numbers import counted, dig, duration, number
+from clinic.report.page import write_report
+from clinic.report.signal_plots import excerpt_plot, overview_plot
+from clinic.report.summary import cautions, measure_sections
+
+
+def _bouts(bouts: Sequence[Mapping[str, Any]], total: int) -> Section:
+    columns = (
+        ("Steps", "steps", 0),
+        ("Speed, m/s", "speed_m_s", 2),
+        ("Forward index", "symmetry.ap.index", 2),
+        ("Vertical index", "symmetry.v.index", 2),
+        ("ALR", "effort.alr", 2),
+        ("FVI, %", "deviation.fvi", 1),
+        ("CFDI", "deviation.cfdi", 2),
+        ("EFDI", "deviation.efdi", 2),
+    )
+    rows = [
+        [
+            f"{bout['start']:.0f}–{bout['end']:.0f}",
+            *(number(dig(bout, path), digits) for _, path, digits in columns),
+            ", ".join(dig(bout, "quality.reasons") or []).replace("_", " "),
+        ]
+        for bout in bouts
+    ]
+    caption = f"The {len(bouts)} longest of {total}." if total > len(bouts) else ""
+    header = ["Time, s", *(name for name, _, _ in columns), "Doubts"]
+    return Section("Bouts of walking", [Table(header, rows, caption, prose=True)])
+
+
+def _evidence(digest: RecordingDigest) -> Section:
+    plots = [plot for each in digest.excerpts if (plot := excerpt_plot(each, digest.axes))]
+    share = "Each" if digest.every == 1 else f"One in {digest.every}"
+    blocks: list[Block] = [
+        f"{share} of the stretches of {EXCERPT_S:.0f} s with four steps or more, with the tilt "
+        "removed. L and R mark the detected contacts, which should follow the forward peaks. The "
+        "autocorrelation should peak at the stride. The symmetry index is that peak less the value "
+        "at the step (sideways: plus it).",
+        *plots,
+    ]
+    return Section("Detected steps and autocorrelation", blocks if plots else ["Too few to draw."])
+
+
+def write_recording_report(
+    page: Path, digest: RecordingDigest, *, name: str, notes: Sequence[str] = ()
+) -> None:
+    if (summary := digest.summary) is None:
+        raise ClinicError("the recording was not analysed to its end, so it has no report")
+    facts = [
+        ("File", name),
+        ("Length", f"{duration(summary['duration_s'])} at {number(summary['rate_hz'], 0, 'Hz')}"),
+        (
+            "Walking",
+            f"{counted(summary['steps'], 'step')} in {counted(summary['bouts'], 'bout')}, "
+            + duration(summary["walking_s"]),
+        ),
+        *(("Read as", note) for note in notes),
+    ]
+    whole: list[Block] = [overview_plot(digest.overview, summary["duration_s"] or 0.0)]
+    if digest.clock_broke_at_s is not None:
+        whole.append(
+            Caution(
+                f"The file's time runs back after {digest.clock_broke_at_s:.1f} s; plots end there."
+            )
+        )
+    if summary["strides"]:
+        sections = [Section("The recording", whole), *measure_sections(summary)]
+    else:
+        why = cautions(summary) or [Caution("No level walking was found.")]
+        sections = [Section("The recording", [*why, *whole])]
+    if digest.longest_bouts:
+        sections += [_bouts(digest.longest_bouts, summary["bouts"]), _evidence(digest)]
+    write_report(page, "Gait report", facts, sections)

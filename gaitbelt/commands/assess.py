@@ -1,0 +1,153 @@
+"""`gaitbelt assess`: the six-walk assessment from a visit's recordings, beside earlier visits."""
+
+import argparse
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from clinic.errors import ClinicError
+from clinic.report.saving import check_destination, save_text
+from gaitbelt.commands.clinical_arguments import (
+    add_affected,
+    add_heights,
+    add_json,
+    add_report,
+    between,
+    print_result,
+)
+
+if TYPE_CHECKING:
+    from clinic.assessment.walks import Passage
+
+LONGEST_FILE_S = 3600
+MOST_SAMPLES = 4_000_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    from clinic.assessment.hoos import SUBSCALES
+    from clinic.assessment.visit import SPEEDS_M_S, STANDARD_SPEED_M_S
+    from clinic.assessment.walks import COURSE_M, COURSES_M
+
+    add = parser.add_argument
+    add(
+        "files",
+        nargs="*",
+        type=Path,
+        metavar="FILE",
+        help="one visit's walks, in one file or several",
+    )
+    add(
+        "--distance",
+        type=between(*COURSES_M, "m"),
+        default=COURSE_M,
+        metavar="M",
+        help="of one walk (7)",
+    )
+    add(
+        "--speed",
+        type=between(*SPEEDS_M_S, "m/s"),
+        default=STANDARD_SPEED_M_S,
+        metavar="M_S",
+        help="at which the measures are read (0.9)",
+    )
+    add_affected(parser)
+    add_json(parser)
+    add_report(parser)
+
+    add = parser.add_argument_group("visits").add_argument
+    add("--visit", metavar="NAME", help="this visit's name, such as '3 months'")
+    add(
+        "--hoos",
+        action="append",
+        default=[],
+        metavar="SUBSCALE=ENTRY",
+        help=f"a HOOS 1.1 score, or its answers with commas between, for: {', '.join(SUBSCALES)}",
+    )
+    add("--save", type=Path, metavar="FILE", help="keep this visit, as JSON, for --compare")
+    add(
+        "--compare",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a saved visit; repeat it for each, the earliest first",
+    )
+
+    add_heights(parser)
+    add = parser.add_argument_group("the recordings, as for analyze").add_argument
+    add(
+        "--axes", metavar="AXES", help="the sensor's mounting, as up=+x,forward=+z (default: found)"
+    )
+    add("--rate", type=between(15, 1000, "Hz"), metavar="HZ", help="for a file without times")
+
+
+def _passages(path: Path, args: argparse.Namespace) -> list["Passage"]:
+    import numpy as np
+
+    from clinic.assessment.recorded import recorded_passages
+    from dsp.engine import Engine
+    from firmware_bridge.files.reader import open_recording
+
+    recording = open_recording(path, rate_hz=args.rate)
+    engine = Engine(args.height, args.sensor_height, axes=args.axes)
+    events, times, values = [], [np.empty(0)], [np.empty((0, 3))]
+    with closing(recording.blocks) as blocks:
+        for samples in blocks:
+            times.append(samples.t)
+            values.append(samples.acc)
+            if sum(map(len, times)) > min(LONGEST_FILE_S * recording.rate_hz, MOST_SAMPLES):
+                raise ClinicError(f"{path} is over an hour long: cut out the part with the walks")
+            events += engine.push(*samples)
+    events += engine.flush()
+    t = np.concatenate(times)
+    t -= next(iter(t[np.isfinite(t)]), 0.0)
+    return recorded_passages((e.to_dict() for e in events), t, np.concatenate(values), args.axes)
+
+
+def _check(args: argparse.Namespace) -> None:
+    if not args.files and not args.compare:
+        raise ClinicError("name this visit's recordings, or saved visits with --compare")
+    if not args.files and (args.hoos or args.visit or args.save):
+        raise ClinicError("--visit, --hoos and --save are for a new visit: name its recordings")
+    if len({path.resolve() for path in args.files}) < len(args.files):
+        raise ClinicError("a file is named twice, and its walks would count twice")
+    if len({entry.partition("=")[0] for entry in args.hoos}) < len(args.hoos):
+        raise ClinicError("--hoos names a subscale twice")
+    if args.save and args.report and args.save.resolve() == args.report.resolve():
+        raise ClinicError("--save and --report name the same file")
+    for destination in (args.save, args.report):
+        check_destination(destination, [*args.files, *args.compare])
+
+
+def run(args: argparse.Namespace) -> int:
+    from clinic.assessment.hoos import hoos_scores
+    from clinic.assessment.report import comparison_section, visit_sections
+    from clinic.assessment.visit import Visit, load_visit, result_of, visit_to_json
+    from clinic.assessment.walks import measure_walks
+
+    _check(args)
+    if args.report:
+        from clinic.report.page import write_report
+    hoos = hoos_scores(dict(entry.partition("=")[::2] for entry in args.hoos))
+    visits = [load_visit(path) for path in args.compare]
+    if args.files:
+        found = [(path, passage) for path in args.files for passage in _passages(path, args)]
+        measured = measure_walks([passage for _, passage in found], args.distance)
+        walks = [
+            {"file": path.name, **walk}
+            for (path, _), walk in zip(found, measured, strict=True)
+            if walk
+        ]
+        visits.append(Visit(args.visit or args.files[0].stem, args.distance, walks, hoos))
+
+    result = result_of(visits[-1], args.speed, args.affected, visits[0] if visits[1:] else None)
+    sections = visit_sections(visits[-1], args.speed, args.affected, plots=bool(args.report))
+    if visits[1:]:
+        sections.append(comparison_section(visits, args.speed, plots=bool(args.report)))
+    if args.save:
+        save_text(args.save, visit_to_json(result))
+    if args.report:
+        facts = [("Files", ", ".join(path.name for path in args.files or args.compare))]
+        write_report(args.report, "Six-walk assessment", facts, sections)
+    print_result(args.json, [result], sections)
+    return 0

@@ -1,0 +1,3 @@
+from tests.support.lab import cli
+
+__all__ = ["cli"]

@@ -1,0 +1,103 @@
+"""A walkway's table of footfalls, and a study's table of results."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from clinic.assessment.footfall import footfall_indices
+from clinic.statistics import reliability
+
+
+@pytest.fixture
+def table(tmp_path):
+    def write(text):
+        (tmp_path / "table.csv").write_text(text)
+        return tmp_path / "table.csv"
+
+    return write
+
+
+def test_footfall_known_answers(cli, table, data_dir):
+    known = json.loads((data_dir.parent / "known_answers.json").read_text())["footfall"]
+    file = table(f"side,single_support_s\nR,{known.pop('affected')}\nL,{known.pop('unaffected')}")
+    found = cli.json("lab", "footfall", file, "--affected", "right")[0]["single_support_s"]
+    assert {key: found[key] for key in known} == pytest.approx(known, rel=1e-4)
+
+
+@given(st.floats(0.01, 3), st.floats(0.01, 3))
+def test_swapping_the_sides_changes_only_signs(a, b):
+    one, other = footfall_indices(a, b), footfall_indices(b, a)
+    for key, sign in (("side_free_ratio", 1), ("log", 1), ("robinson", -1), ("symmetry_angle", -1)):
+        assert one[key] == pytest.approx(sign * other[key], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Side;Step length (cm)\nleft;39,0\nright;50\nleft;41\nright;\n",
+        "left_step_length_m,right_step_length_m\n0.39,0.5\n0.41,\n",
+        '{"type": "step"}\n{"type": "summary", "sides": {"step_length_m": {"left": 0.4, "right": 0.5}}}',
+    ],
+)
+def test_footfalls_in_each_layout(cli, table, text):
+    assert "Step length, m 0.400 0.500 0.250 0.200 22.2 22.3 7.0" in cli.text(
+        "lab", "footfall", table(text)
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("side,step_length_m\nleft,0.4\n", "no step_length_m for the right foot"),
+        ("side,step_length_m\nleft,40\nright,50", "line 2: step_length_m of 40 is not in the unit"),
+        ("side,step_length_m\nlinks,0.4\n", "not left or right"),
+        ('{"type": "step"}', "does not end with the summary"),
+    ],
+)
+def test_bad_footfalls_are_refused(cli, table, text, cause):
+    assert cause in cli.refusal("lab", "footfall", table(text))
+
+
+def test_a_step_that_does_not_advance_has_no_indices(cli, table):
+    (result,) = cli.json("lab", "footfall", table("side,step_length_m\nl,-0.05\nr,0.4"))
+    assert (result["step_length_m"]["left"], result["step_length_m"]["log"]) == (-0.05, None)
+
+
+def test_a_study(cli, table):
+    levels = np.random.default_rng(0).normal(0, 0.3, (8, 2)) + np.arange(8)[:, None]
+    rows = ["subject,group,visit,speed_m_s,alr,remark"] + [
+        f"p{person},{'hip' if person > 3 else 'well'},{visit},{speed},{level + 3 * speed},fine"
+        for person in range(8)
+        for visit, level in zip("ab", levels[person], strict=True)
+        for speed in (0.7, 1.3)
+    ]
+    file = table("\n".join([*rows, "p8,hip,a,1.0,,no second visit"]))
+    flags = ["--retest", "a,b", "--groups", "hip,well", "--change", "a,b"]
+
+    speed, alr = cli.json("lab", "stats", file, *flags)
+
+    expected = reliability(levels)
+    assert alr["slope_per_m_s"] == pytest.approx(3)
+    assert alr["reliability"]["icc"] == pytest.approx(expected.icc)
+    assert alr["reliability"]["detectable_speed_m_s"] == pytest.approx(expected.sem / 3)
+    assert (alr["roc"]["auc"], alr["roc"]["cases"], alr["roc"]["controls"]) == (1, 4, 4)
+    assert alr["change"]["mean_change"] == pytest.approx(np.diff(levels).mean())
+    assert speed["reliability"]["icc"] is None
+    assert "ICC(3,1)" in cli.text("lab", "stats", file, *flags)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--retest", "a,c"], "no visit 'c', only a, b"),
+        (["--retest", "a,a"], "different names"),
+        (["--retest", "a,b"], "needs two people"),
+        (["--groups", "x,y"], "subject 1 is in both groups"),
+    ],
+)
+def test_a_study_that_cannot_answer_says_why(cli, table, flags, cause):
+    file = table("subject,group,visit,alr\n1,x,a,4\n1,y,b,5\n2,y,a,6\n")
+    assert cause in cli.refusal("lab", "stats", file, *flags)

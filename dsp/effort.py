@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.jit import Floats, Record, kernel, layout, new_record
+from dsp.jit import Floats, Record, inner, kernel, layout, new_record
 from dsp.loop import AP, GRAVITY_M_S2, LOOP_HARMONICS, ML, V
 
 POINTS = 100  # round the loop, in time and in arc length; part of the measures' definition
@@ -30,7 +30,7 @@ EFFORT_SCRATCH = layout(
 )
 
 
-@kernel
+@inner
 def _trace(loop: Floats, stride_s: float, work: Record) -> None:
     """Position, velocity and acceleration at even times, without the forward speed."""
     for axis in range(3):
@@ -48,7 +48,7 @@ def _trace(loop: Floats, stride_s: float, work: Record) -> None:
             work.acceleration[axis, i] = acceleration
 
 
-@kernel
+@inner
 def _excursion(position: Floats, axis: int) -> float:
     low = high = position[axis, 0]
     for i in range(POINTS):
@@ -58,7 +58,7 @@ def _excursion(position: Floats, axis: int) -> float:
     return high - low
 
 
-@kernel
+@inner
 def _angle(cosine: float) -> float:
     """Arc cosine to 2e-8 (Abramowitz and Stegun 4.4.46); unlike the library's, it vectorises."""
     x = abs(cosine)
@@ -69,7 +69,7 @@ def _angle(cosine: float) -> float:
     return angle if cosine >= 0 else math.pi - angle
 
 
-@kernel
+@inner
 def _space_evenly(loop: Floats, work: Record) -> None:
     """Replace `work.position` by points at equal arc length."""
     v, pace, phase, sine = work.velocity, work.first, work.second, work.third
@@ -105,7 +105,7 @@ def _space_evenly(loop: Floats, work: Record) -> None:
             work.position[axis, i] = total
 
 
-@kernel
+@inner
 def _frenet(loop: Floats, work: Record, effort: Floats) -> None:
     _space_evenly(loop, work)
     p, tangent, binormal = work.position, work.velocity, work.acceleration
@@ -151,7 +151,7 @@ def _ramp_likeness(potential: Floats, kinetic: Floats, count: int, lags: Floats)
     return moment / math.sqrt((squares - total * total / count) * count * (count * count - 1) / 12)
 
 
-@kernel
+@inner
 def _energies(speed: float, length_m: float, sacrum_m: float, work: Record, effort: Floats) -> None:
     p, v = work.position, work.velocity
     potential, kinetic, vertical = work.first, work.second, work.third
@@ -169,7 +169,7 @@ def _energies(speed: float, length_m: float, sacrum_m: float, work: Record, effo
     effort[AGEEI] = _ramp_likeness(potential, kinetic, POINTS, work.third)
 
 
-@kernel
+@inner
 def compass_quotient(excursion_m: float, length_m: float, sacrum_m: float) -> float:
     """BEQ: the vertical excursion over half that of a compass with this stride length."""
     return 2 * excursion_m / (sacrum_m - math.sqrt(sacrum_m**2 - (length_m / 4) ** 2))

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
@@ -16,26 +17,41 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Numba checks a cached kernel against its own file only, not against the kernels that it calls.
 # A digest of the whole package in the cache's name keeps an upgrade from running old code.
-_SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
+_PYTHON_ONLY = ("engine", "events", "fitted", "inspection")
+_SOURCES = sorted(p for p in Path(__file__).parent.glob("*.py") if p.stem not in _PYTHON_ONLY)
 _DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},  # lets sums vectorise; keeps NaN
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # no allocator, and so no reference counts on the arrays passed around
+}
+
+
 def kernel(function: _Function) -> _Function:
-    """Compile to machine code that is cached on disk and cannot allocate."""
+    """Machine code that Python can call. It is cached on disk and cannot allocate."""
     function.__qualname__ += f"_{_DIGEST:08x}"
-    compiled = numba.njit(
-        cache=True,
-        error_model="numpy",
-        fastmath={"reassoc", "contract", "nsz", "arcp"},  # lets sums vectorise; keeps NaN
-        no_cfunc_wrapper=True,
-        _nrt=False,  # no allocator, and so no reference counts on the arrays passed around
-    )(function)
-    return cast(_Function, compiled)
+    return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def inner(function: _Function) -> _Function:
+    """Part of a kernel: compiled into those that call it, which is quicker to build and load."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+def entry_point(function: Any, *argument_types: Any) -> Callable[..., int]:
+    """A kernel for exactly these types. Others raise TypeError, and compile nothing."""
+    if not numba.config.DISABLE_JIT and not function.signatures:
+        function.compile(argument_types)
+        function.disable_compile()
+    return cast(Callable[..., int], function)
 
 
 def new_record(layout: np.dtype[Any]) -> Record:
     """Zeroed state for kernels to work on."""
-    return np.zeros(1, layout).view(np.recarray)[0]
+    return np.zeros(1, layout)[0]
 
 
 def layout(**fields: Any) -> np.dtype[Any]:

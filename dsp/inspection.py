@@ -8,13 +8,16 @@ from dsp import rows
 from dsp.autocorrelation import AUTOCORRELATION, LONGEST_WINDOW, MOST_LAGS, correlate
 from dsp.engine import Engine
 from dsp.events import plain_values, symmetry_fields
-from dsp.jit import Floats, new_record
+from dsp.jit import Floats, Record, new_record
 from dsp.maths import Vector, cross, level, unit
 from dsp.stride import RATIO_HARMONICS
 from dsp.trace import ACC, CELLS, RATE_HZ, time_at
 from dsp.window import harmonic_ratio, measure_regularity
 
-__all__ = ["RATE_HZ", "autocorrelation", "body_frame", "trunk_symmetry"]
+
+def engine_part(engine: Engine, name: str) -> Record:
+    """A live view of one part of the engine's state, with its fields as attributes."""
+    return np.asarray(engine._state).view(np.recarray)[name].view(np.recarray)[()]
 
 
 def _vector(values: Floats) -> Vector:
@@ -27,8 +30,10 @@ def body_frame(t: Floats, acc: Floats, axes: str | None = None) -> tuple[Floats,
     Where no steps are found and `axes` does not say, forward is the most level sensor axis.
     """
     engine = Engine(axes=axes)
-    state = np.asarray(engine._state).view(np.recarray)[()]
-    trace, times, cells = state.trace, [np.empty(0)], [np.empty((0, 3))]
+    trace, mounting, intake = (
+        engine_part(engine, name) for name in ("trace", "mounting", "intake")
+    )
+    times, cells = [np.empty(0)], [np.empty((0, 3))]
     for first in range(0, len(t), 16):
         done = trace.end
         engine.push(t[first : first + 16], acc[first : first + 16])
@@ -39,12 +44,12 @@ def body_frame(t: Floats, acc: Floats, axes: str | None = None) -> tuple[Floats,
     filtered = np.concatenate(cells)
     if not len(filtered):
         return np.empty(0), filtered
-    gravity, mounting = filtered.mean(axis=0), state.mounting
+    gravity = filtered.mean(axis=0)
     up, most_level = unit(_vector(gravity)), np.eye(3)[np.abs(gravity).argmin()]
     facing = next(axis for axis in (mounting.forward, mounting.given, most_level) if axis.any())
     forward = unit(level(_vector(facing), up))
     body = (filtered - gravity) @ np.array([forward, cross(up, forward), up]).T
-    return state.intake.origin_s + np.concatenate(times), body
+    return intake.origin_s + np.concatenate(times), body
 
 
 def _correlated(acc: Floats) -> tuple[Any, Floats]:

@@ -172,7 +172,7 @@ def _gyr_unit(acc: _Acceleration, gyr: Track, rate_hz: float | None) -> str:
     table = gyr.table
     if not all(table.cells(column) for column in gyr.triad.columns):
         raise SourceError("empty")
-    if _is_plain(acc.track) and acc.unit == "m/s²" and gyr.label == "gyr_x, gyr_y, gyr_z":
+    if _is_plain(gyr) and acc.unit == "m/s²":
         return "deg/s"
     unit = gyr.triad.unit
     heading = f"{table.preamble}\n{','.join(table.names)}".lower().lstrip()
@@ -189,7 +189,9 @@ def _gyr_unit(acc: _Acceleration, gyr: Track, rate_hz: float | None) -> str:
 
 
 def _is_plain(track: Track) -> bool:
-    return "time_s" in track.table.names and track.label == "acc_x, acc_y, acc_z"
+    """Whether the names are those of gaitbelt's own CSV, which fix the units."""
+    named = track.triad.stem in ("acc", "gyr") and track.triad.unit is None
+    return named and track.table.plain_time is not None
 
 
 def _stated_unit(track: Track) -> str | None:

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from contextlib import suppress
 from datetime import date
 
@@ -48,6 +49,8 @@ def number(cell: str) -> float | None:
         return float(cell.replace(",", "."))
     except ValueError:
         pass
+    if not cell.isascii() and (plain := unicodedata.normalize("NFKC", cell)).isascii():
+        return number(plain)
     if cell.startswith(("'", '="')):  # a spreadsheet's ways to keep a number as text
         return number(cell.strip("'=\""))
     grouped = _GROUPED.fullmatch(cell)

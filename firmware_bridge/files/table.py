@@ -22,6 +22,8 @@ MAX_IDLE_LINES = 1 << 21  # in a row without a sample; twice a sheet's empty row
 _HEAD_ROWS = 200
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", WHITESPACE: "spaces"}
+_PLAIN_TIME = re.compile(r"time[_ ]s\b", re.IGNORECASE)
+_WORD = re.compile(r"^\"?(?!nan|inf|n/?a\b|null)[^\W\d]", re.IGNORECASE | re.MULTILINE)
 
 Converters = Mapping[int, Callable[[str], float]]
 
@@ -50,6 +52,9 @@ class Table:
         if self._widest > MAX_COLUMNS:
             raise SourceError(f"it has over {MAX_COLUMNS} columns. Export one sample a line")
         self.triads = find_triads(self.names)
+        plain = (i for i, name in enumerate(self.names) if _PLAIN_TIME.match(name))
+        self.plain_time = next(plain, None)  # the column time_s, however it is spelt
+        self._starts_with_value = 2 * sum(_values(row[:1]) for row in self.rows) > len(self.rows)
         self._decimal_comma = self.separator != "," and any(
             re.search(r"\d,\d", cell) for row in self.rows for cell in row
         )
@@ -95,6 +100,8 @@ class Table:
 
     def _read_fast(self, block: str, columns: Sequence[int], convert: Converters) -> Floats | None:
         """None unless every line is regular."""
+        if self._starts_with_value and _WORD.search(block, max(0, len(block) - 2000)):
+            return None  # such as a row of totals at the end
         if self._decimal_comma:
             block = block.replace(",", ".")
         lines = block.split("\n")
@@ -129,7 +136,8 @@ class Table:
                 continue
             texts = [cells[column] if column < len(cells) else "" for column in columns]
             row = [_value(t, convert.get(c)) for c, t in zip(columns, texts, strict=True)]
-            if not _values(cells) or (timed and row[0] is None) or line.startswith(("#", "//")):
+            is_text = (timed and row[0] is None) or (self._starts_with_value and _WORD.match(line))
+            if is_text or not _values(cells) or line.startswith(("# ", "//")):
                 self._skip(line_number, line, cells)
                 continue
             shifted = self.separator == WHITESPACE and len(cells) < self.width

@@ -134,8 +134,8 @@ def _candidates(table: Table, taken: set[int]) -> tuple[list[int], list[int]]:
     if not table.names:
         return rising_columns(table), []
     free = [(column, name) for column, name in enumerate(table.names) if column not in taken]
-    if "time_s" in table.names:
-        return [table.names.index("time_s")], []
+    if table.plain_time is not None:
+        return [table.plain_time], []
     times = [
         column
         for column, name in free

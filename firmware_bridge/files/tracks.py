@@ -68,7 +68,7 @@ def find_tracks(table: Table, named_by_file: bool) -> list[Track]:
             stem = table.text.name.rpartition("/")[2].partition(".")[0]
             by_file = names.kind_of(names.words(stem))
             kind = kind if by_file == "unknown" else by_file
-        sparse = "time_s" not in table.names and 0 < _filled_share(table, triad) < 0.8
+        sparse = table.plain_time is None and 0 < _filled_share(table, triad) < 0.8
         tracks.append(Track(table, triad, kind, sparse))
     return tracks
 

@@ -1,0 +1,1 @@
+"""Recordings through the engine, for `analyze` and `calibrate`. Internal."""

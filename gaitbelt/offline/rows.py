@@ -1,0 +1,71 @@
+"""Bouts and strides as CSV, safe to open in a spreadsheet."""
+
+import csv
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from clinic.report.numbers import dig
+
+_AXES = ("ap", "ml", "v")
+_EFFORT = [
+    *(f"effort.{name}" for name in ("alr", "beq", "plr", "fsc", "fst", "fse", "ageei")),
+    *("effort.recovery", "effort.work_j_per_kg_m"),
+    *(f"effort.excursion_m.{axis}" for axis in _AXES),
+]
+# Each column is named by its path in the event.
+COLUMNS = {
+    "stride": ["start", "end", "side", "length_m", "speed_m_s", *_EFFORT],
+    "bout": [
+        *("start", "end", "steps", "strides", "distance_m", "cadence_spm", "speed_m_s"),
+        *("stride_length_m", "stride_time_cv"),
+        *(
+            f"sides.{measure}.{side}"
+            for measure in ("step_time_s", "step_length_m")
+            for side in ("left", "right", "longer")
+        ),
+        *(f"rms.{axis}" for axis in _AXES),
+        *(
+            f"symmetry.{axis}.{measure}"
+            for axis in _AXES
+            for measure in ("index", "step_regularity", "stride_regularity", "harmonic_ratio")
+        ),
+        *_EFFORT,
+        *(f"deviation.{name}" for name in ("fvi", "cfdi", "efdi")),
+        *(f"quality.uncertainty.index.{axis}" for axis in _AXES),
+        *(f"quality.uncertainty.{name}" for name in ("alr", "excursion_v_m", "beq", "recovery")),
+        *("quality.stride_length", "quality.height_assumed", "quality.reasons"),
+    ],
+}
+
+
+def write_row(file: TextIO, name: str, event: dict[str, Any]) -> None:
+    values = (dig(event, path) for path in COLUMNS[event["type"]])
+    cells = (" ".join(value) if isinstance(value, list) else value for value in values)
+    # A spreadsheet runs a cell that starts like a formula, and in many countries splits at ";".
+    harmless = re.sub(r"(^|;)(?=[\s\"]*[-=+@])", r"\1'", name)
+    csv.writer(file, lineterminator="\n").writerow([harmless, *cells])
+
+
+@contextmanager
+def csv_file(path: Path, event_type: str) -> Iterator[TextIO]:
+    """With its header written. An older file stays until this one is complete."""
+    direct = path.exists() and not path.is_file()  # a pipe or a terminal cannot be replaced
+    target = path if direct else path.resolve()
+    draft = target if direct else target.with_name(f".{target.name}.{os.getpid()}")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            file.write(",".join(["file", *COLUMNS[event_type]]) + "\n")
+            yield file
+        if not direct:
+            draft.replace(target)
+    except PermissionError as error:
+        if error.filename == str(draft):
+            error.filename = str(path)
+        raise
+    finally:
+        if not direct:
+            draft.unlink(missing_ok=True)

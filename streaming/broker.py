@@ -152,4 +152,6 @@ def refusal_text(cause: BaseException | ReasonCode, address: Address) -> str:
                 "check broker.cert_file and broker.key_file"
             )
         return f"TLS with {address} failed ({reason}): check that this port speaks TLS"
+    if address.tls and isinstance(cause, ConnectionResetError):
+        return f"{address} hung up: check that this port speaks TLS"
     return f"cannot reach {address} ({getattr(cause, 'strerror', None) or cause})"

@@ -63,8 +63,9 @@ class StreamTime:
         """Takes the times of a run of samples, and the moment when it came."""
         if self._first is None and math.isfinite(first_t):
             self._first = (first_t, arrival_s)
-        if self._first is not None and math.isfinite(last_t):
-            self.newest_s, self._arrival_s = last_t - self._first[0], arrival_s
+        if self._first is not None and math.isfinite(last_t - self._first[0]):
+            self.newest_s = last_t - self._first[0]
+        self._arrival_s = arrival_s
 
     def moment_s(self, stream_s: float) -> float:
         if self._first is None or self.newest_s <= 0:

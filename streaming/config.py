@@ -202,6 +202,7 @@ def _suggestion(key: str) -> str:
     """Finds a misspelt key, or one under the wrong table."""
     name = key.rpartition(".")[2]
     close = [known for known in _KEYS if known.rpartition(".")[2].startswith(name)]
+    close = close or [known for known in _KEYS if known.startswith(f"{key}.")]
     close = close or difflib.get_close_matches(key, _KEYS, n=1)
     if not close:
         return ""

@@ -35,7 +35,7 @@ class LinkError(Exception):
 
 
 class NoAnswer(LinkError):
-    """Closed without a CONNACK, as some older brokers do when offered MQTT 5."""
+    """No CONNACK came, as with some older brokers when they are offered MQTT 5."""
 
 
 class OlderBroker(LinkError):
@@ -133,7 +133,7 @@ class Connection:
         alive = True
         while alive and self._connack is None:
             if time.monotonic() > deadline_s:
-                raise LinkError(f"{address} does not answer: is it an MQTT broker?")
+                raise NoAnswer(f"{address} does not answer: is it an MQTT broker?")
             alive = self._turn(0.2, None)
         self._client.on_log = None
         if self._connack is None:

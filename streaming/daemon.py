@@ -13,7 +13,6 @@ from dsp.engine import Engine
 from dsp.events import Event
 from firmware_bridge.playback import Playback, split_speed
 from firmware_bridge.registry import open_source
-from firmware_bridge.simulator import simulate
 from firmware_bridge.source import EndOfStream, Samples
 from streaming.broker import Address, BrokerSettings
 from streaming.clock import Clock, StreamTime
@@ -40,7 +39,7 @@ _SLOW_START_S = 5.0
 
 
 def warm_engine(**settings: Any) -> None:
-    """Loads or compiles every kernel now, since a port holds only a few seconds of samples."""
+    """Loads or compiles the kernels, telling the user and systemd if that takes long."""
     done = threading.Event()
 
     def explain_the_wait() -> None:
@@ -52,10 +51,7 @@ def warm_engine(**settings: Any) -> None:
 
     threading.Thread(target=explain_the_wait, daemon=True).start()
     try:
-        engine = Engine(**settings)
-        engine.push(*simulate("healthy", 20).samples)
-        for event in engine.flush():
-            event.to_dict()
+        Engine(**settings)
     finally:
         done.set()
 
@@ -92,8 +88,11 @@ class Daemon:
             try:
                 while not self._stopping:
                     self._read()
+                if self._source.live:
+                    self._read()  # what came while the signal was on its way
             except EndOfStream:
                 ended = True
+                self._sensor_log.note(self._source.health)
             finally:
                 self._finish(ended)
 

@@ -5,7 +5,6 @@ import secrets
 import select
 import socket
 import threading
-import zlib
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress

@@ -33,6 +33,10 @@ class Dialler:
 
     def dial(self, address: Address) -> Connection:
         try:
+            if self._will and not self._settings.username and address not in self._known_mqtt5:
+                # amqtt takes an MQTT 5 will for a cut-off packet and never answers; ask without.
+                Connection(self._settings, address, self._client_id, None, mqtt5=True).close()
+                self._known_mqtt5.add(address)
             connection = self._connect(address, mqtt5=True)
         except OlderBroker:
             return self._connect(address, mqtt5=False)

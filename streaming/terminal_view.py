@@ -23,7 +23,7 @@ class TerminalView:
 
     def __init__(self, address: Address, belt: str, out: TextIO) -> None:
         self._address, self._belt, self._out = address, belt, out
-        self._arrived: SimpleQueue[bytes] = SimpleQueue()
+        self._arrived: SimpleQueue[bytes | bytearray] = SimpleQueue()
         self._status: Event | None = None
         self._gait: Event | None = None
         self._sides: deque[str] = deque(maxlen=24)
@@ -35,10 +35,10 @@ class TerminalView:
     def __enter__(self) -> Self:
         subscribed: SimpleQueue[None] = SimpleQueue()
         client = self._client = make_client(BrokerSettings(), self._address, "gaitbelt-terminal")
-        client.on_connect = lambda *_: client.subscribe(messages.topic(self._belt, "+"), qos=1)
         client.on_subscribe = lambda *_: subscribed.put(None)
         client.on_message = lambda _client, _userdata, message: self._arrived.put(message.payload)
         client.connect(self._address.host, self._address.port)
+        client.subscribe(messages.topic(self._belt, "+"), qos=1)
         client.loop_start()
         subscribed.get(timeout=_SUBSCRIBE_WAIT_S)
         return self

@@ -116,9 +116,9 @@ class Mosquitto:
 
 
 class Subscriber:
-    """Collects `(topic, payload, Unix time of arrival)` at QoS 1. Subscribed once made."""
+    """Collects `(topic, payload, Unix time of arrival)`. Subscribed once made."""
 
-    def __init__(self, port, topic="gaitbelt/#", *, login=None, ca=None):
+    def __init__(self, port, topic="gaitbelt/#", *, login=None, ca=None, qos=1):
         self.received = []
         self.subscribed = threading.Event()
         client = self.client = Client(CallbackAPIVersion.VERSION2)
@@ -126,7 +126,7 @@ class Subscriber:
             client.username_pw_set(*login)
         if ca:
             client.tls_set(str(ca))
-        client.on_connect = lambda *_: client.subscribe(topic, qos=1)
+        client.on_connect = lambda *_: client.subscribe(topic, qos)
         client.on_subscribe = lambda *_: self.subscribed.set()
         client.on_disconnect = lambda *_: self.subscribed.clear()
         client.on_message = lambda _client, _userdata, message: self.received.append(

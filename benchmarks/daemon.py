@@ -1,0 +1,231 @@
+"""What the daemon costs: python benchmarks/daemon.py [live] [card] [backlog] [week]
+
+live     CPU against a bare loop, memory, and the delay from a contact to its message
+card     bytes written for an hour of walking without a network
+backlog  eight hours of walking without a network, drained behind live events
+week     memory and descriptors over seven days of samples
+
+Needs Linux, Mosquitto, the test extra and GAITBELT_RECORDINGS.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from recordings import RATE_HZ, sitting_hour, walking_hour
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from dsp.engine import analyze
+from firmware_bridge.source import Samples
+from streaming import messages
+from streaming.config import load_config
+from streaming.outbox import Outbox
+from streaming.problems import Problems
+from streaming.recording import Recorder
+from streaming.store import Entry
+from tests.support.daemons import Command, SettableClock
+from tests.support.long_wear import wear
+from tests.support.mosquitto import Mosquitto, Subscriber, free_port, wait_until
+from tests.support.serial_devices import Socket
+
+LIVE_S, SETTLE_S = 120, 10
+
+
+def cpu_s(pid: int) -> float:
+    tasks = Path(f"/proc/{pid}/task").iterdir()
+    return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
+
+
+def figure(pid: int | str, file: str, name: str) -> int:
+    lines = Path(f"/proc/{pid}/{file}").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(f"{name}:"))
+
+
+def written_mb(pid: int | str = "self") -> float:
+    """As the kernel passes them to the disk, in whole pages; without the file system's journal."""
+    return figure(pid, "io", "write_bytes") / 1e6
+
+
+def spread(values: Any) -> str:
+    median, high, highest = np.percentile(values, [50, 95, 100])
+    return f"median {median:.3f} s, 95 % {high:.3f} s, longest {highest:.3f} s"
+
+
+@contextmanager
+def running(process: Any) -> Iterator[Any]:
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait()
+
+
+def live(folder: Path, broker: Mosquitto) -> None:
+    """All four processes get the same lines at the same time, one each 10 ms."""
+    t, acc = (values[: round(LIVE_S * RATE_HZ)] for values in walking_hour())
+    lines = [b"%.2f,%.3f,%.3f,%.3f\r\n" % (at, *row) for at, row in zip(t, acc, strict=True)]
+    sizes = [len(messages.encode(event.to_dict())) + 90 for event in analyze(t, acc)[:-1]]
+    with ExitStack() as stack:
+        subscriber = stack.enter_context(Subscriber(broker.port))
+        ports = [Socket(folder / f"port-{number}") for number in range(4)]
+
+        def daemon(port: Socket, *options: Any) -> Any:
+            command = Command(folder, "run", "--source", f"serial:{port.path}", *options)
+            stack.enter_context(running(command))
+            wait_until(lambda: "publishing" in command.output, timeout_s=300)
+            return command
+
+        def bare_loop(port: Socket, pause_s: float) -> Any:
+            arguments = [Path(__file__).with_name("bare_loop.py"), port.path, broker.port]
+            arguments += [len(sizes) / len(lines), sum(sizes) // len(sizes), pause_s]
+            process = subprocess.Popen([sys.executable, *map(str, arguments)])
+            return stack.enter_context(running(process))
+
+        processes = {
+            "bare loop": bare_loop(ports[0], 0),
+            "bare loop that reads each 80 ms": bare_loop(ports[1], 0.08),
+            "daemon": daemon(ports[2], "--broker", broker.url),
+            "daemon with its embedded broker": daemon(ports[3], "--mqtt-port", 0),
+        }
+        written_at, started_s = [], time.monotonic()
+        for index, line in enumerate(lines):
+            time.sleep(max(0, started_s + index / RATE_HZ - time.monotonic()))
+            if index == SETTLE_S * RATE_HZ:
+                before_s = {name: cpu_s(process.pid) for name, process in processes.items()}
+                before_mb = written_mb(processes["daemon"].pid)
+            written_at.append(time.time())
+            for port in ports:
+                port.write(line)
+        used_s = {name: cpu_s(process.pid) - before_s[name] for name, process in processes.items()}
+        for name, process in processes.items():
+            print(
+                f"{name}: {100 * used_s[name] / (LIVE_S - SETTLE_S):.2f} % of a core, "
+                f"{used_s[name] / used_s['bare loop']:.2f} times the bare loop, "
+                f"peak {figure(process.pid, 'status', 'VmHWM') * 1024 / 1e6:.0f} MB"
+            )
+        print(f"written while connected: {written_mb(processes['daemon'].pid) - before_mb:.2f} MB")
+
+    delays_s: dict[bool, list[float]] = {True: [], False: []}
+    under_way = False
+    for _, payload, arrival in subscriber.received:
+        event = json.loads(payload)
+        if event["type"] == "step":
+            delays_s[under_way].append(arrival - float(np.interp(event["t"], t, written_at)))
+        under_way = {"gait": True, "bout": False}.get(event["type"], under_way)
+    print(f"contact to subscriber, {len(delays_s[True])} steps: {spread(delays_s[True])}")
+    print(f"  before a walk's first window, {len(delays_s[False])}: {spread(delays_s[False])}")
+
+
+def card(folder: Path, _: Mosquitto) -> None:
+    """The outbox on a clock that is put forward, so that it commits as it would in an hour."""
+    t, acc = walking_hour()
+    events = [event.to_dict() for event in analyze(t, acc)[:-1]]
+    clock = SettableClock(offset_s=1.8e9)
+    outbox = Outbox(folder / "outbox.sqlite3", "belt", 10**9, clock, Problems())
+    start_mb, number = written_mb(), 0
+    for tenth in range(36_100):
+        clock.skipped_s += 0.1
+        while number < len(events) and messages.event_time_s(events[number]) < tenth / 10:
+            event, number = events[number], number + 1
+            name = messages.event_id("0" * 16, number)
+            body = messages.encode(event)
+            outbox.add(Entry(number, name, event["type"], clock.boot, clock.now_s(), body))
+        outbox.commit_if_due()
+    stored_mb, size_mb = written_mb(), (folder / "outbox.sqlite3").stat().st_size / 1e6
+    sent_bytes = 0
+    while batch := outbox.take(0, 10**9, 200):
+        for entry in batch:
+            sent_bytes += len(outbox.payload(entry))
+            outbox.acknowledge(entry.number)
+    outbox.close()
+    print(
+        f"an hour of walking: {len(events)} events, {sent_bytes / 1e6:.1f} MB of messages, "
+        f"{size_mb:.1f} MB in the outbox; written: {stored_mb - start_mb:.0f} MB to store it, "
+        f"{written_mb() - stored_mb:.0f} MB to drain it"
+    )
+    start_mb = written_mb()
+    with closing(Recorder(folder / "recordings", "0", {}, 10**9, Problems())) as recorder:
+        for first in range(0, 3000, 10):  # in real time, since it batches by the clock
+            recorder.add(Samples(t[first : first + 10], acc[first : first + 10]))
+            time.sleep(0.1)
+    size_mb = sum(part.stat().st_size for part in recorder.folder.iterdir()) / 1e6
+    print(
+        f"an hour's recording at 100 Hz, three axes of 17 digits: {120 * size_mb:.0f} MB; "
+        f"written: {120 * (written_mb() - start_mb):.0f} MB"
+    )
+
+
+def backlog(folder: Path, broker: Mosquitto) -> None:
+    t, acc = walking_hour()
+    with (folder / "walk.csv").open("w") as file:
+        file.write("time_s,acc_x,acc_y,acc_z\n")
+        for hour in range(8):
+            np.savetxt(file, np.column_stack([t + 3600 * hour, acc]), "%.3f", ",")
+
+    def daemon(source: str, url: str) -> Any:
+        options = ("--source", source, "--broker", url, "--data-dir", folder)
+        return running(Command(folder, "run", *options))
+
+    with daemon(f"file:{folder}/walk.csv?speed=0", f"mqtt://127.0.0.1:{free_port()}") as offline:
+        wait_until(lambda: "ended" in offline.output, timeout_s=1200)
+    total = int(offline.output.splitlines()[-1].split()[0])
+    with Subscriber(broker.port) as subscriber, daemon("sim:hemiparetic", broker.url) as online:
+        wait_until(lambda: len(subscriber.received) > total, timeout_s=1200)
+        wait_until(lambda: subscriber.status["backlog"] == 0)
+        peak_mb = figure(online.pid, "status", "VmHWM") * 1024 / 1e6
+        drained_at = time.time()
+        time.sleep(70)  # one more lap of the walker, with nothing behind it
+
+    stream = subscriber.status["live_from"].partition("-")[0]
+    old, delays_s, under_way = [], {True: [], False: []}, False  # type: ignore[var-annotated]
+    for _, payload, arrival in subscriber.received:
+        event = json.loads(payload)
+        if "id" in event and not event["id"].startswith(stream):
+            old.append((event["id"], arrival))
+            continue
+        if event["type"] == "step" and under_way:
+            delay_s = arrival - datetime.fromisoformat(event["utc"]).timestamp()
+            delays_s[arrival < drained_at].append(delay_s)
+        under_way = {"gait": True, "bout": False}.get(event["type"], under_way)
+    print(
+        f"{len(dict(old))} of {total} old events came in {old[-1][1] - old[0][1]:.0f} s; "
+        f"peak {peak_mb:.0f} MB"
+    )
+    print(f"contact to subscriber while draining: {spread(delays_s[True])}")
+    print(f"contact to subscriber afterwards:     {spread(delays_s[False])}")
+
+
+def week(folder: Path, broker: Mosquitto) -> None:
+    """Each day has two hours of walking."""
+    walking, sitting = (np.split(hour()[1], 60) for hour in (walking_hour, sitting_hour))
+    settings = {"source": "sim:?speed=0", "broker.urls": [broker.url], "data_dir": folder}
+    config = load_config(None, settings | {"outbox.drain_per_s": 100_000})
+    for day, holdings in enumerate(wear(config, (walking + sitting * 11) * 2, 7), start=1):
+        print(f"day {day}: {holdings}")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (live, card, backlog, week)}
+    if not set(sys.argv[1:]) <= set(parts):
+        raise SystemExit(__doc__)
+    for name in sys.argv[1:] or parts:
+        print(f"\n{name}", flush=True)
+        # Not in /tmp, which may be memory.
+        with (
+            tempfile.TemporaryDirectory(dir="/var/tmp") as folder,
+            Mosquitto(Path(folder) / "broker") as broker,
+        ):
+            parts[name](Path(folder), broker)
+
+
+if __name__ == "__main__":
+    main()

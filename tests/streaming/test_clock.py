@@ -1,0 +1,47 @@
+import time
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streaming import clock
+from streaming.clock import Clock, StreamTime
+
+
+def test_a_board_has_no_date_until_it_is_synchronised_and_keeps_it_then(monkeypatch, tmp_path):
+    monkeypatch.setattr(clock, "_DEVICE_TREE", tmp_path)
+    answers = iter([False, True, False])
+    monkeypatch.setattr(clock, "_is_synchronised", lambda: next(answers))
+    board = Clock()
+    assert board.utc_offset_s() is None
+    for _ in range(2):
+        assert board.utc_offset_s() + board.now_s() == pytest.approx(time.time(), abs=5)
+
+
+def test_timesyncd_s_mark_counts_as_synchronised(monkeypatch, tmp_path):
+    monkeypatch.setattr(clock, "_TIMESYNCD_MARK", tmp_path)
+    assert Clock("ntp").utc_offset_s() is not None
+
+
+def test_other_computers_are_believed_unless_the_date_is_absurd(monkeypatch, tmp_path):
+    monkeypatch.setattr(clock, "_DEVICE_TREE", tmp_path / "absent")
+    monkeypatch.setattr(clock, "_is_synchronised", lambda: False)
+    assert Clock().utc_offset_s() is not None
+    monkeypatch.setattr(time, "time", lambda: 100.0)
+    assert Clock().utc_offset_s() is None
+
+
+@pytest.mark.parametrize("sensor_rate", [0.97, 1.0, 1.03])
+def test_a_drifting_sensor_does_not_shift_the_date(sensor_rate):
+    stream = StreamTime()
+    stream.note(500.0, 500.04, 10.0)
+    stream.note(0.0, 500 + 36_000 * sensor_rate, 36_010.0)
+    assert stream.moment_s(35_999 * sensor_rate) == pytest.approx(36_009, abs=0.05)
+
+
+@given(st.lists(st.tuples(st.floats(), st.floats()), min_size=1), st.floats(0, 1e9))
+def test_whatever_the_samples_say_a_moment_lies_within_the_run(lumps, event_s):
+    stream = StreamTime()
+    for second, (first_t, last_t) in enumerate(lumps):
+        stream.note(first_t, last_t, 100.0 + second)
+    assert 99.999 <= stream.moment_s(event_s) <= 100 + len(lumps)

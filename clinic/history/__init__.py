@@ -1,0 +1,1 @@
+"""What the belts have sent, who wore them, and the figures that follow from it."""

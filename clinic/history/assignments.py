@@ -1,0 +1,119 @@
+"""Who had which belt when. An event belongs to whoever had its belt at its `utc`."""
+
+import math
+import time
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, delete, insert, or_, select, update
+
+from clinic.errors import ClinicError
+from clinic.history import patients
+from clinic.history.database import upsert
+from clinic.history.schema import assignments, belts, stretches
+from streaming.messages import BELT_ID_RULE, is_belt_id
+
+
+@dataclass(frozen=True)
+class Assignment:
+    id: int
+    belt: str
+    patient_id: int | None
+    start_utc: float
+    end_utc: float | None
+
+
+def assign(
+    db: Connection, belt: str, patient_id: int, start_utc: float, end_utc: float | None = None
+) -> None:
+    if not is_belt_id(belt):
+        raise ClinicError(f"A belt's name is {BELT_ID_RULE}.")
+    if end_utc is not None and end_utc <= start_utc:
+        raise ClinicError("The period must end after it starts.")
+    if max(start_utc, end_utc or 0) > time.time():
+        raise ClinicError("That time is in the future. Leave it empty to mean now.")
+    # Writing both rows locks them, so that two people cannot hand out one belt at once.
+    patients.change(db, patient_id, reviewed_utc=0)
+    known = upsert(db, belts).values(id=belt)
+    db.execute(known.on_conflict_do_update(index_elements=["id"], set_={"id": belt}))
+    overlapping = select(assignments).where(
+        or_(assignments.c.belt == belt, assignments.c.patient_id == patient_id),
+        or_(assignments.c.end_utc.is_(None), assignments.c.end_utc > start_utc),
+    )
+    if end_utc is not None:
+        overlapping = overlapping.where(assignments.c.start_utc < end_utc)
+    if other := db.execute(overlapping).first():
+        raise ClinicError(
+            f"This patient had belt {other.belt} in that period. Take it back first, "
+            "or start later."
+            if other.patient_id == patient_id
+            else f"Someone else had belt {belt} in that period. Take it back first, or start later."
+        )
+    db.execute(
+        insert(assignments).values(
+            belt=belt, patient_id=patient_id, start_utc=start_utc, end_utc=end_utc
+        )
+    )
+
+
+def take_back(db: Connection, patient_id: int, end_utc: float) -> None:
+    current = next((a for a in of_patient(db, patient_id) if a.end_utc is None), None)
+    if current is None:
+        raise ClinicError("This patient has no belt.")
+    if not current.start_utc <= end_utc <= time.time():
+        raise ClinicError("The belt must come back after it was given out, and not in the future.")
+    db.execute(update(assignments).where(assignments.c.id == current.id).values(end_utc=end_utc))
+    theirs = stretches.c.patient_id == patient_id
+    db.execute(delete(stretches).where(theirs, stretches.c.start_utc >= end_utc))
+    db.execute(
+        update(stretches).where(theirs, stretches.c.end_utc > end_utc).values(end_utc=end_utc)
+    )
+    patients.change(db, patient_id, reviewed_utc=0)
+
+
+def undo(db: Connection, patient_id: int, assignment_id: int) -> None:
+    """For a belt given to the wrong person: its data stays, and is nobody's again."""
+    wrong = next((a for a in of_patient(db, patient_id) if a.id == assignment_id), None)
+    if wrong is None:
+        raise ClinicError("This patient has no such period with a belt.")
+    db.execute(delete(assignments).where(assignments.c.id == wrong.id))
+    db.execute(
+        delete(stretches).where(
+            stretches.c.patient_id == patient_id,
+            stretches.c.start_utc.between(wrong.start_utc, wrong.end_utc or math.inf),
+        )
+    )
+    patients.change(db, patient_id, reviewed_utc=0)
+
+
+def of_patient(db: Connection, patient_id: int) -> list[Assignment]:
+    query = select(assignments).where(assignments.c.patient_id == patient_id)
+    return [Assignment(*row) for row in db.execute(query.order_by(assignments.c.start_utc))]
+
+
+def of_belt(db: Connection, belt: str) -> list[Assignment]:
+    query = select(assignments).where(assignments.c.belt == belt)
+    return [Assignment(*row) for row in db.execute(query.order_by(assignments.c.start_utc))]
+
+
+def all_current(db: Connection) -> list[Assignment]:
+    query = select(assignments).where(assignments.c.end_utc.is_(None))
+    return [Assignment(*row) for row in db.execute(query)]
+
+
+def current_belt(db: Connection, patient_id: int) -> str | None:
+    return next((a.belt for a in of_patient(db, patient_id) if a.end_utc is None), None)
+
+
+def current_wearer(db: Connection, belt: str) -> int | None:
+    return next((a.patient_id for a in of_belt(db, belt) if a.end_utc is None), None)
+
+
+def spans(
+    db: Connection, patient_id: int, start_utc: float = 0, end_utc: float = math.inf
+) -> list[tuple[str, float, float]]:
+    """Belt, start and end of each part of the period in which the patient had a belt."""
+    clipped = (
+        (a.belt, max(a.start_utc, start_utc), min(a.end_utc or math.inf, end_utc))
+        for a in of_patient(db, patient_id)
+    )
+    return [(belt, start, end) for belt, start, end in clipped if start < end]

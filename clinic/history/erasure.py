@@ -1,0 +1,31 @@
+"""Erases one patient and everything that their belts sent while they had them."""
+
+import math
+import time
+
+from sqlalchemy import Engine, delete, update
+
+from clinic.history import assignments, schema
+from clinic.history.database import empty_log
+from clinic.history.schema import belts, bouts, events, patients, wear
+
+
+def erase(database: Engine, patient_id: int) -> None:
+    with database.begin() as db:
+        for period in assignments.of_patient(db, patient_id):
+            # This write also makes the storing of that belt's messages wait for us.
+            own_belt = update(belts).where(belts.c.id == period.belt)
+            db.execute(own_belt.values(stepped_utc=None))
+            start, end = period.start_utc, period.end_utc or math.inf
+            for table in (events, bouts, wear):
+                theirs = (
+                    (table.c.belt == period.belt) & (table.c.utc >= start) & (table.c.utc < end)
+                )
+                db.execute(delete(table).where(theirs))
+            undated = events.c.utc.is_(None) & events.c.received_utc.between(start, end)
+            db.execute(delete(events).where(events.c.belt == period.belt, undated))
+        periods = schema.assignments
+        still_open = (periods.c.patient_id == patient_id) & periods.c.end_utc.is_(None)
+        db.execute(update(periods).where(still_open).values(end_utc=time.time()))
+        db.execute(delete(patients).where(patients.c.id == patient_id))
+    empty_log(database)

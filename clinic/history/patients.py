@@ -1,0 +1,106 @@
+"""The people who wear the belts."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from functools import cache
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from sqlalchemy import Connection, insert, select, update
+
+from clinic.errors import ClinicError
+from clinic.history.schema import patients
+from clinic.history.text import checked_text
+
+MAX_NAME = 100
+MAX_NOTES = 4000
+MAX_ID = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Patient:
+    id: int
+    name: str
+    time_zone: str
+    affected_side: str | None
+    notes: str
+    simulated: bool
+    baseline_start_utc: float | None
+    baseline_end_utc: float | None
+    concerns: list[str]
+    reviewed_utc: float
+
+    def local(self, utc: float) -> datetime:
+        return datetime.fromtimestamp(utc, ZoneInfo(self.time_zone))
+
+    def today(self) -> date:
+        return datetime.now(ZoneInfo(self.time_zone)).date()
+
+    def utc(self, moment: datetime) -> float:
+        """When the patient's clock showed `moment`."""
+        return moment.replace(tzinfo=ZoneInfo(self.time_zone)).timestamp()
+
+    def midnight_utc(self, day: date) -> float:
+        return self.utc(datetime.combine(day, time()))
+
+
+@cache
+def time_zones() -> list[str]:
+    return sorted(available_timezones() - {"localtime", "Factory"})
+
+
+def add(
+    db: Connection,
+    name: str,
+    time_zone: str,
+    affected_side: str | None = None,
+    notes: str = "",
+    *,
+    simulated: bool = False,
+) -> Patient:
+    values = _checked(name, time_zone, affected_side, notes)
+    row = db.execute(
+        insert(patients)
+        .values(**values, simulated=simulated, concerns=[], reviewed_utc=0)
+        .returning(patients)
+    ).one()
+    return Patient(*row)
+
+
+def edit(
+    db: Connection,
+    patient_id: int,
+    name: str,
+    time_zone: str,
+    affected_side: str | None,
+    notes: str,
+) -> None:
+    change(db, patient_id, **_checked(name, time_zone, affected_side, notes), reviewed_utc=0)
+
+
+def change(db: Connection, patient_id: int, **columns: Any) -> None:
+    db.execute(update(patients).where(patients.c.id == patient_id).values(**columns))
+
+
+def find(db: Connection, patient_id: int) -> Patient | None:
+    if not 0 < patient_id <= MAX_ID:
+        return None
+    row = db.execute(select(patients).where(patients.c.id == patient_id)).first()
+    return None if row is None else Patient(*row)
+
+
+def everyone(db: Connection) -> list[Patient]:
+    return [Patient(*row) for row in db.execute(select(patients).order_by(patients.c.id))]
+
+
+def _checked(name: str, time_zone: str, affected_side: str | None, notes: str) -> dict[str, Any]:
+    if time_zone not in time_zones():
+        raise ClinicError("The time zone is not known. Choose one such as Europe/Oslo.")
+    if affected_side not in ("left", "right", "", None):
+        raise ClinicError("The affected side must be left, right or none.")
+    return {
+        "name": checked_text(name, "name", MAX_NAME),
+        "time_zone": time_zone,
+        "affected_side": affected_side or None,
+        "notes": checked_text(notes, "note", MAX_NOTES, lines=True),
+    }

@@ -1,0 +1,169 @@
+"""The tables, the same on SQLite and PostgreSQL. Every `*_utc` column is in Unix seconds.
+
+Any table with a `patient_id` column is exported and erased with that patient.
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
+
+metadata = MetaData()
+_UNDATED = text("utc IS NULL")
+
+
+def _required(name: str, kind: Any, *constraints: ForeignKey) -> Column[Any]:
+    return Column(name, kind, *constraints, nullable=False)
+
+
+settings = Table(
+    "settings", metadata, Column("name", Text, primary_key=True), _required("value", Text)
+)
+
+patients = Table(
+    "patients",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _required("name", Text),
+    _required("time_zone", Text),
+    Column("affected_side", Text),
+    _required("notes", Text),
+    _required("simulated", Boolean),
+    Column("baseline_start_utc", Double),
+    Column("baseline_end_utc", Double),
+    # What the last review found to be worse, so that the list of patients needs no arithmetic.
+    _required("concerns", JSON),
+    _required("reviewed_utc", Double),
+    sqlite_autoincrement=True,  # an erased patient's address must never open another's page
+)
+
+belts = Table(
+    "belts",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("status", JSON),
+    Column("heard_utc", Double),
+    Column("stepped_utc", Double),
+)
+
+assignments = Table(
+    "assignments",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _required("belt", Text, ForeignKey("belts.id")),
+    # Null once the patient is erased: the period stays closed to backlogs and later wearers.
+    Column("patient_id", Integer, ForeignKey("patients.id", ondelete="SET NULL")),
+    _required("start_utc", Double),
+    Column("end_utc", Double),
+    Index("assignments_by_belt", "belt"),
+    Index("assignments_by_patient", "patient_id"),
+    sqlite_autoincrement=True,
+)
+
+# Each message as it was sent. `utc` is null where the belt did not know the time.
+events = Table(
+    "events",
+    metadata,
+    Column("belt", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    _required("type", Text),
+    Column("utc", Double),
+    _required("received_utc", Double),
+    _required("payload", Text),
+    Index("events_by_time", "belt", "type", "utc"),
+    Index("events_undated", "belt", "id", sqlite_where=_UNDATED, postgresql_where=_UNDATED),
+)
+
+# The next two repeat, as columns, the parts of events that daily figures are made of.
+bouts = Table(
+    "bouts",
+    metadata,
+    Column("belt", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    _required("utc", Double),
+    _required("duration_s", Double),
+    _required("steps", Integer),
+    _required("level", Boolean),
+    _required("weight", Integer),  # its strides, or 0 if its measures are not to be used
+    _required("doubtful", Boolean),
+    Column("distance_m", Double),
+    Column("speed_m_s", Double),
+    Column("cadence_spm", Double),
+    Column("symmetry_ap", Double),
+    Column("symmetry_ml", Double),
+    Column("symmetry_v", Double),
+    Column("alr", Double),
+    Column("excursion_v_m", Double),
+    Index("bouts_by_time", "belt", "utc"),
+)
+
+wear = Table(
+    "wear",
+    metadata,
+    Column("belt", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    _required("utc", Double),
+    _required("worn_s", Double),
+    Index("wear_by_time", "belt", "utc"),
+)
+
+stretches = Table(
+    "stretches",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _required("patient_id", Integer, ForeignKey("patients.id", ondelete="CASCADE")),
+    _required("belt", Text),
+    _required("label", Text),
+    _required("start_utc", Double),
+    _required("end_utc", Double),  # in the future while the stretch is running
+    Index("stretches_by_patient", "patient_id"),
+    Index("stretches_by_belt", "belt"),
+    sqlite_autoincrement=True,
+)
+
+# One row for each reason, so that a flood of bad messages cannot fill the disk.
+set_aside = Table(
+    "set_aside",
+    metadata,
+    Column("reason", Text, primary_key=True),
+    _required("count", BigInteger),
+    _required("last_utc", Double),
+    _required("last_topic", Text),
+    _required("last_detail", Text),
+)
+
+accounts = Table(
+    "accounts",
+    metadata,
+    Column("name", Text, primary_key=True),
+    _required("password_hash", Text),
+    Column("token_hash", Text),
+)
+
+logins = Table(
+    "logins",
+    metadata,
+    Column("token_hash", Text, primary_key=True),
+    _required("account", Text, ForeignKey("accounts.name", ondelete="CASCADE")),
+    _required("expires_utc", Double),
+)
+
+login_attempts = Table(
+    "login_attempts",
+    metadata,
+    Column("key", Text, primary_key=True),
+    _required("count", Integer),
+    _required("expires_utc", Double),
+)

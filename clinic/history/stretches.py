@@ -1,0 +1,140 @@
+"""Stretches of a visit that the clinician names, such as "with cane", and their comparison."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sqlalchemy import Connection, delete, insert, select, update
+
+from clinic.errors import ClinicError
+from clinic.history import assignments, events, measures, patients
+from clinic.history.changes import Change
+from clinic.history.estimates import MEDIAN_PENALTY, SAME_M_S, Estimate, student_t, weighted_median
+from clinic.history.patients import Patient
+from clinic.history.schema import stretches
+from clinic.history.text import checked_text
+from clinic.history.walks import Walks, windows_between
+
+MAX_LABEL = 60
+LONGEST_S = 30 * 60  # one that is never stopped ends by itself
+COMPARED = (*measures.DAILY, *measures.STEP_TIMES)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    id: int
+    patient_id: int
+    belt: str
+    label: str
+    start_utc: float
+    end_utc: float
+
+    @property
+    def running(self) -> bool:
+        return self.end_utc > time.time()
+
+    def is_baseline(self, patient: Patient) -> bool:
+        chosen = patient.baseline_start_utc, patient.baseline_end_utc
+        return chosen == (self.start_utc, self.end_utc)
+
+
+Summary = dict[str, Estimate | None]
+
+
+def start(db: Connection, patient_id: int, label: str) -> None:
+    """Also ends the stretch that was running."""
+    label = checked_text(label, "stretch's name", MAX_LABEL)
+    belt = assignments.current_belt(db, patient_id)
+    if belt is None:
+        raise ClinicError("This patient has no belt.")
+    stop(db, patient_id)
+    now = time.time()
+    db.execute(
+        insert(stretches).values(
+            patient_id=patient_id, belt=belt, label=label, start_utc=now, end_utc=now + LONGEST_S
+        )
+    )
+
+
+def stop(db: Connection, patient_id: int) -> None:
+    now = time.time()
+    running = (stretches.c.patient_id == patient_id) & (stretches.c.end_utc > now)
+    db.execute(update(stretches).where(running).values(end_utc=now))
+
+
+def remove(db: Connection, patient: Patient, stretch: Stretch) -> None:
+    if stretch.is_baseline(patient):
+        patients.change(db, patient.id, baseline_start_utc=None, baseline_end_utc=None)
+    db.execute(delete(stretches).where(stretches.c.id == stretch.id))
+
+
+def of_patient(db: Connection, patient_id: int) -> list[Stretch]:
+    """The newest first."""
+    query = select(stretches).where(stretches.c.patient_id == patient_id)
+    return [Stretch(*row) for row in db.execute(query.order_by(stretches.c.id.desc()))]
+
+
+def summary(db: Connection, stretch: Stretch) -> Summary:
+    walks = windows_between(db, stretch.patient_id, stretch.start_utc, stretch.end_utc)
+    count = separate_windows(walks)
+    doubtful = 2 * sum(bool(measures.reasons(m)) for m in walks.messages) > len(walks.messages)
+    return {m.key: _estimate(walks, m, count, doubtful) for m in COMPARED}
+
+
+def separate_windows(walks: Walks) -> int:
+    """Rolling windows overlap, so only this many of them are evidence."""
+    count, free_from_utc = 0, 0.0
+    for began_utc, ended_utc in map(events.period_utc, walks.messages):
+        if began_utc >= free_from_utc:
+            count, free_from_utc = count + 1, ended_utc
+    return count
+
+
+def compare(first: Summary, second: Summary) -> list[Change]:
+    changes = []
+    for measure in COMPARED:
+        a, b = first[measure.key], second[measure.key]
+        noise = None
+        if a and b and not (a.doubtful or b.doubtful):
+            error = float(np.hypot(a.standard_error or 0, b.standard_error or 0))
+            noise = max(student_t(0.95, a.count + b.count - 2) * error, measure.resolution)
+        changes.append(Change(measure, a.value if a else None, b.value if b else None, noise))
+    return changes
+
+
+def cautions(pair: Sequence[Stretch], summaries: Sequence[Summary]) -> list[str]:
+    """What a reader of the comparison must know."""
+    found, speeds = [], []
+    for stretch, own in zip(pair, summaries, strict=True):
+        known = [each for each in own.values() if each]
+        if not known:
+            found.append(f"“{stretch.label}” holds no steady walking.")
+        elif all(each.standard_error is None for each in known):
+            found.append(f"“{stretch.label}” is too short to judge. Mark half a minute or more.")
+        elif all(each.doubtful for each in known):
+            found.append(f"The belt doubted most of its values in “{stretch.label}”.")
+        if speed := own[measures.SPEED.key]:
+            speeds.append(speed.value)
+    if len(speeds) == 2 and abs(speeds[0] - speeds[1]) > SAME_M_S:
+        found.append("The speeds differ, and speed by itself changes symmetry and effort.")
+    return found
+
+
+def _estimate(
+    walks: Walks, measure: measures.Measure, count: int, doubtful: bool
+) -> Estimate | None:
+    values = walks.column(measure.path)
+    known = np.isfinite(values)
+    if not known.any():
+        return None
+    value = weighted_median(values[known], walks.weights[known])
+    count = round(count * known.mean())
+    if count < 2:
+        return Estimate(value, None, count, True)
+    # Overlapping windows scatter too little, and the belt's own uncertainty sets a floor.
+    sd = float(values[known].std()) * (count / (count - 1)) ** 0.5
+    own = walks.column(measure.uncertainty_path)
+    if np.isfinite(own).any():
+        sd = max(sd, float(np.nanmedian(own)))
+    return Estimate(value, MEDIAN_PENALTY * sd / count**0.5, count, doubtful)

@@ -1,0 +1,1 @@
+"""The dashboard: pages, live feed, read API, and the guards around them."""

@@ -1,0 +1,102 @@
+"""Puts the routes, files and guards together."""
+
+import logging
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from sqlalchemy import select
+from sqlalchemy.exc import SQLAlchemyError
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
+
+from clinic.errors import ClinicError
+from clinic.history.database import cause
+from clinic.web import api, feed
+from clinic.web.context import Site, render, site_of
+from clinic.web.extension import Extension
+from clinic.web.guards import DATABASE_DOWN, Guards
+from clinic.web.pages import details, home, live, login, out, overview
+
+log = logging.getLogger(__name__)
+
+
+def installed_extensions() -> Sequence[Extension]:
+    name = "clinic.assessment.pages"
+    return [import_module(name).EXTENSION] if find_spec(name) else []
+
+
+def build(site: Site) -> ASGIApp:
+    app = FastAPI(
+        title="gaitbelt",
+        version="1",
+        openapi_url="/api/v1/openapi.json",
+        docs_url=None,  # these two load their scripts from the internet
+        redoc_url=None,
+        redirect_slashes=False,  # behind a proxy it would point at plain HTTP
+    )
+    app.state.site = site
+    app.include_router(api.router)
+    routers = [module.router for module in (login, overview, details, home, live, out, feed)]
+    for router in (*routers, *(extension.router for extension in site.extensions)):
+        app.include_router(router, include_in_schema=False)
+    app.add_api_route("/healthz", _health, include_in_schema=False)
+
+    script = _plotly_script()
+
+    @app.get("/static/plotly.min.js", include_in_schema=False)
+    def plotly() -> Response:
+        return FileResponse(script, headers={"cache-control": "max-age=86400"})
+
+    for folder in (extension.static for extension in site.extensions if extension.static):
+        app.mount(f"/static/{folder.parent.name}", _Static(directory=folder))
+    app.mount("/static", _Static(directory=Path(__file__).parent / "static"))
+    for kind in (ClinicError, HTTPException, RequestValidationError, SQLAlchemyError):
+        app.add_exception_handler(kind, _explain)
+    return Guards(app, site)
+
+
+class _Static(StaticFiles):
+    def file_response(self, *args: Any, **kwargs: Any) -> Response:
+        response = super().file_response(*args, **kwargs)
+        response.headers["cache-control"] = "no-cache"  # kept, but checked after an upgrade
+        return response
+
+
+def _plotly_script() -> Path:
+    # Only the script is used, so the package is found but never imported.
+    package = find_spec("plotly")
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError("No module named 'plotly'", name="plotly")
+    return Path(package.origin).parent / "package_data" / "plotly.min.js"
+
+
+def _health(request: Request) -> Response:
+    site = site_of(request)
+    try:
+        with site.database.connect() as db:
+            database = db.execute(select(1)).scalar() == 1 and site.ingest.failure is None
+    except SQLAlchemyError:
+        database = False
+    health = {"database": database, "broker": site.ingest.subscribed.is_set()}
+    return JSONResponse(health, 200 if all(health.values()) else 503)
+
+
+def _explain(request: Request, error: Exception) -> Response:
+    status_code, text = 400, str(error)
+    if isinstance(error, HTTPException):
+        status_code, text = error.status_code, error.detail
+    elif isinstance(error, RequestValidationError):
+        text = " ".join(f"{item['loc'][-1]}: {item['msg']}." for item in error.errors()[:3])
+    elif isinstance(error, SQLAlchemyError):
+        log.warning("a page could not use the database: %s", cause(error))
+        status_code, text = 503, DATABASE_DOWN
+    if request.scope["path"].startswith("/api/"):
+        return JSONResponse({"detail": text}, status_code)
+    return render(request, "error.html", status_code, text=text, missing=status_code == 404)

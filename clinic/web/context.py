@@ -1,0 +1,101 @@
+"""What every route may ask for: the site, a transaction, the patient, and a way to reply."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Annotated, Any
+
+from fastapi import Depends, HTTPException, Request
+from fastapi.responses import HTMLResponse, RedirectResponse
+from jinja2 import Environment
+from pydantic import AfterValidator, BeforeValidator, Field
+from sqlalchemy import Connection, Engine
+
+from clinic.errors import ClinicError
+from clinic.history import patients
+from clinic.history.ingest import Ingest
+from clinic.history.patients import Patient
+from clinic.web.access import Access
+from clinic.web.extension import Extension
+from clinic.web.relay import Relay
+
+USUAL_DAYS = 28
+MAX_DAYS = 1100
+
+
+@dataclass(frozen=True)
+class Site:
+    database: Engine
+    ingest: Ingest
+    relay: Relay
+    access: Access
+    extensions: Sequence[Extension]
+    templates: Environment
+
+
+def site_of(request: Request) -> Site:
+    site: Site = request.app.state.site
+    return site
+
+
+def _transaction(request: Request) -> Iterator[Connection]:
+    with site_of(request).database.begin() as db:
+        yield db
+
+
+# With this scope the commit comes before the reply, so the page after a form shows its effect.
+Db = Annotated[Connection, Depends(_transaction, scope="function")]
+
+
+def _patient(db: Db, patient_id: int) -> Patient:
+    if (patient := patients.find(db, patient_id)) is None:
+        raise HTTPException(404, "There is no such patient.")
+    return patient
+
+
+CurrentPatient = Annotated[Patient, Depends(_patient)]
+
+
+def plausible(moment: date) -> date:
+    if not 2000 <= moment.year < 2200:
+        raise ValueError("the year must be from 2000 to 2199")
+    return moment
+
+
+EMPTY_IS_NONE = BeforeValidator(lambda text: text or None)  # a form's empty field
+Day = Annotated[date, AfterValidator(plausible)]
+OptionalDay = Annotated[Day | None, EMPTY_IS_NONE]
+Speed = Annotated[Annotated[float, Field(ge=0.05, le=3)] | None, EMPTY_IS_NONE]
+
+
+@dataclass(frozen=True)
+class Dates:
+    """Days in the patient's time zone, both included."""
+
+    first: date
+    last: date
+    start_utc: float
+    end_utc: float
+
+
+def _dates(patient: CurrentPatient, first: OptionalDay = None, last: OptionalDay = None) -> Dates:
+    last = last or patient.today()
+    first = first or last - timedelta(USUAL_DAYS)
+    if not 0 <= (last - first).days < MAX_DAYS:
+        raise ClinicError(f"The period must run forwards, and over {MAX_DAYS} days at most.")
+    return Dates(
+        first, last, patient.midnight_utc(first), patient.midnight_utc(last + timedelta(1))
+    )
+
+
+AskedDates = Annotated[Dates, Depends(_dates)]
+
+
+def render(request: Request, template: str, status_code: int = 200, **values: Any) -> HTMLResponse:
+    site = site_of(request)
+    shared = {"site": site, "account": request.scope.get("account"), "tab": None}
+    return HTMLResponse(site.templates.get_template(template).render(shared | values), status_code)
+
+
+def redirect(url: str) -> RedirectResponse:
+    return RedirectResponse(url, status_code=303)

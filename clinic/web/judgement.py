@@ -1,0 +1,106 @@
+"""What the live page says of a window: its numbers as text, and the words that go with them."""
+
+import math
+from typing import Any
+
+from clinic.history import measures
+from clinic.history.estimates import FEWEST_WALKS
+from clinic.history.events import Message
+from clinic.history.measures import ASYMMETRY_LINE, HEALTHY_UP_TO, Measure
+from clinic.history.walks import Typical, Walks
+from clinic.report.numbers import dig, number
+from dsp.healthy_band import SPEED_RANGE_M_S, healthy_band
+from dsp.reasons import REASONS
+
+_Z_95 = 1.96
+
+
+def doubts(message: Message) -> list[str]:
+    return [
+        REASONS.get(reason, f"The belt reports: {reason[:60]}.")
+        for reason in measures.reasons(message)
+    ]
+
+
+def view(window: Message, baseline: Walks | None) -> dict[str, Any]:
+    """`text` fills the page's fields by name; the rest is drawn."""
+    speed_m_s = window.get("speed_m_s")
+    text = {m.key: m.shown(dig(window, m.path)) for m in measures.ALL}
+    text |= {key: number(dig(window, f"deviation.{key}"), 1) for key in ("fvi", "cfdi", "efdi")}
+    text |= {key: number(dig(window, f"heart.{key}"), 0) for key in ("rate_bpm", "hri_bpm")}
+    text["pci"] = number(dig(window, "heart.pci_beats_per_m"), 2)
+    text["longer"] = _longer_step(window)
+    symmetry = {
+        a: _symmetry(window, a, m) for a, m in zip(measures.AXES, measures.SYMMETRY, strict=True)
+    }
+    text |= {f"symmetry_{axis}_words": found["words"] for axis, found in symmetry.items()}
+
+    typical, loop, missing = {}, None, "No baseline yet"
+    if baseline is not None and len(baseline.messages) >= FEWEST_WALKS:
+        missing = "Speed unknown" if speed_m_s is None else "No baseline at this speed"
+        if speed_m_s is not None:
+            typical, loop = baseline.effort_at(speed_m_s), baseline.loop_at(speed_m_s)
+    tones = {f"symmetry_{axis}": found["tone"] for axis, found in symmetry.items()}
+    for measure in measures.EFFORT:
+        change, words, tones[measure.key] = _effort(
+            window, measure, typical.get(measure.key), missing
+        )
+        text |= {f"{measure.key}_change": change, f"{measure.key}_words": words}
+
+    band = None if speed_m_s is None else healthy_band(speed_m_s)
+    slowest, fastest = SPEED_RANGE_M_S
+    outside = f"No healthy band at this speed: it covers {slowest} to {fastest} m/s."
+    text["band_note"] = "" if band else outside
+    return {
+        "text": text,
+        "tones": tones,
+        "symmetry": symmetry,
+        "baseline_loop": loop,
+        "band": band and {"mean": band[0].round(3).tolist(), "sd": band[1].round(3).tolist()},
+        "doubts": doubts(window),
+    }
+
+
+def _symmetry(window: Message, axis: str, measure: Measure) -> dict[str, Any]:
+    index = dig(window, measure.path)
+    margin = _Z_95 * abs(dig(window, measure.uncertainty_path) or 0)
+    if index is None:
+        words, tone = "Not measured", ""
+    elif index - margin > HEALTHY_UP_TO[axis]:
+        words, tone = "Uneven", "worse"
+    elif index > HEALTHY_UP_TO[axis]:
+        words, tone = "Perhaps uneven", ""
+    elif index >= ASYMMETRY_LINE:
+        words, tone = "In the healthy range", ""
+    else:
+        words, tone = "Even", "better"
+    return {"index": index, "margin": margin, "words": words, "tone": tone}
+
+
+def _longer_step(window: Message) -> str:
+    times = dig(window, "sides.step_time_s") or {}
+    if times.get("left") is None or times.get("right") is None:
+        return "Sides not measured"
+    longer = times.get("longer")
+    return (
+        f"The {longer} step takes longer" if longer in ("left", "right") else "No clear difference"
+    )
+
+
+def _effort(
+    window: Message, measure: Measure, typical: Typical | None, missing: str
+) -> tuple[str, str, str]:
+    """The change from the baseline, the words for it, and their tone."""
+    value = dig(window, measure.path)
+    if value is None:
+        return "–", "Not measured", ""
+    if typical is None or typical.value < measure.resolution:
+        return "–", missing, ""
+    difference = value - typical.value
+    change = measure.percent_change(typical.value, value)
+    noise = _Z_95 * math.hypot(typical.sd, dig(window, measure.uncertainty_path) or 0)
+    if abs(difference) <= max(noise, measure.resolution):
+        return change, "Like the baseline", ""
+    if difference > 0:
+        return change, "▲ Above the baseline", "worse" if measure.worse else ""
+    return change, "▼ Below the baseline", "better" if measure.worse else ""

@@ -1,0 +1,151 @@
+"""Adding, changing and erasing a patient; their belt; their baseline."""
+
+import time
+from datetime import datetime
+from typing import Annotated
+
+from fastapi import APIRouter, Form, HTTPException, Request, Response
+from pydantic import AfterValidator, NaiveDatetime
+from sqlalchemy import Connection
+
+from clinic.errors import ClinicError
+from clinic.history import assignments, baseline, belts, patients
+from clinic.history.erasure import erase
+from clinic.history.patients import Patient
+from clinic.web.context import (
+    EMPTY_IS_NONE,
+    CurrentPatient,
+    Db,
+    OptionalDay,
+    plausible,
+    redirect,
+    render,
+    site_of,
+)
+
+router = APIRouter()
+
+Text = Annotated[str, Form()]
+Moment = Annotated[
+    Annotated[NaiveDatetime, AfterValidator(plausible)] | None, EMPTY_IS_NONE, Form()
+]
+
+
+@router.get("/patients/new")
+def new_patient(request: Request, db: Db, belt: str = "") -> Response:
+    return render(
+        request,
+        "new_patient.html",
+        tab="/",
+        zones=patients.time_zones(),
+        spare=_spare_belts(db),
+        belt=belt,
+    )
+
+
+@router.post("/patients")
+def add_patient(
+    db: Db,
+    name: Text = "",
+    time_zone: Text = "",
+    affected_side: Text = "",
+    notes: Text = "",
+    belt: Text = "",
+) -> Response:
+    patient = patients.add(db, name, time_zone.strip(), affected_side, notes)
+    if not belt.strip():
+        return redirect(f"/patients/{patient.id}/details")
+    assignments.assign(db, belt.strip(), patient.id, time.time())
+    return redirect(f"/patients/{patient.id}/live")
+
+
+@router.get("/patients/{patient_id}/details")
+def details(request: Request, db: Db, patient: CurrentPatient) -> Response:
+    return render(
+        request,
+        "details.html",
+        patient=patient,
+        tab="details",
+        zones=patients.time_zones(),
+        spare=_spare_belts(db),
+        belt=assignments.current_belt(db, patient.id),
+        periods=assignments.of_patient(db, patient.id)[::-1],
+        baseline=baseline.load(db, patient),
+    )
+
+
+@router.post("/patients/{patient_id}/details")
+def edit_patient(
+    db: Db,
+    patient: CurrentPatient,
+    name: Text = "",
+    time_zone: Text = "",
+    affected_side: Text = "",
+    notes: Text = "",
+) -> Response:
+    patients.edit(db, patient.id, name, time_zone.strip(), affected_side, notes)
+    return _back(patient)
+
+
+@router.post("/patients/{patient_id}/belt")
+def give_belt(
+    db: Db, patient: CurrentPatient, belt: Text = "", start: Moment = None, end: Moment = None
+) -> Response:
+    end_utc = patient.utc(end) if end else None
+    assignments.assign(db, belt.strip(), patient.id, _utc_or_now(patient, start), end_utc)
+    return _back(patient)
+
+
+@router.post("/belts/{belt}/wearer")
+def give_to(db: Db, belt: str, patient_id: Annotated[int, Form()]) -> Response:
+    if patients.find(db, patient_id) is None:
+        raise HTTPException(404, "There is no such patient.")
+    assignments.assign(db, belt, patient_id, time.time())
+    return redirect(f"/patients/{patient_id}/live")
+
+
+@router.post("/patients/{patient_id}/belt/back")
+def take_belt_back(db: Db, patient: CurrentPatient, end: Moment = None) -> Response:
+    assignments.take_back(db, patient.id, _utc_or_now(patient, end))
+    return _back(patient)
+
+
+@router.post("/patients/{patient_id}/belt/undo")
+def undo_period(db: Db, patient: CurrentPatient, period: Annotated[int, Form()]) -> Response:
+    assignments.undo(db, patient.id, period)
+    return _back(patient)
+
+
+@router.post("/patients/{patient_id}/baseline")
+def choose_baseline(
+    db: Db,
+    patient: CurrentPatient,
+    first: Annotated[OptionalDay, Form()] = None,
+    last: Annotated[OptionalDay, Form()] = None,
+) -> Response:
+    if first is None:
+        baseline.use_first_week(db, patient)
+    else:
+        baseline.use_days(db, patient, first, last or first)
+    return _back(patient)
+
+
+@router.post("/patients/{patient_id}/erase")
+def erase_patient(request: Request, patient: CurrentPatient, name: Text = "") -> Response:
+    if name.split() != patient.name.split():
+        raise ClinicError("Nothing was erased: the name that you typed is not this patient's.")
+    erase(site_of(request).database, patient.id)
+    return redirect("/")
+
+
+def _spare_belts(db: Connection) -> list[str]:
+    taken = {assignment.belt for assignment in assignments.all_current(db)}
+    return [belt.id for belt in belts.every(db) if belt.id not in taken]
+
+
+def _utc_or_now(patient: Patient, moment: datetime | None) -> float:
+    return patient.utc(moment) if moment else time.time()
+
+
+def _back(patient: Patient) -> Response:
+    return redirect(f"/patients/{patient.id}/details")

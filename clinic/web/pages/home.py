@@ -1,0 +1,114 @@
+"""Walking at home: weeks, a day, and one walk."""
+
+from dataclasses import asdict
+from datetime import timedelta
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+
+from clinic.history import assignments, changes, days, events, measures
+from clinic.report.numbers import dig
+from clinic.web import judgement, trends
+from clinic.web.context import CurrentPatient, Day, Db, Speed, render
+from streaming.messages import is_belt_id
+
+router = APIRouter()
+
+SPANS = {4: "4 weeks", 13: "3 months", 52: "A year"}
+_MOST_WEEKS_BY_DAY = 6
+
+
+@router.get("/patients/{patient_id}")
+def home(
+    request: Request,
+    db: Db,
+    patient: CurrentPatient,
+    weeks: Annotated[int, Query(ge=1, le=156)] = 4,
+    speed_m_s: Speed = None,
+) -> Response:
+    today, by_day = patient.today(), weeks <= _MOST_WEEKS_BY_DAY
+    first = today - timedelta(7 * weeks + (0 if by_day else today.weekday()))
+    record = days.Record(db, patient, first, today)
+    daily = record.days(speed_m_s)
+    weekly = days.weeks(daily)
+    periods = daily if by_day else weekly
+    charts = [*trends.amount_charts(periods), *trends.measure_charts(periods)]
+    return render(
+        request,
+        "home.html",
+        patient=patient,
+        tab="",
+        ever_had_belt=bool(assignments.of_patient(db, patient.id)),
+        has_data=any(day.wear != "no_data" for day in daily),
+        review=changes.review(db, patient),
+        last_week=days.combined(today, daily[-8:-1]),
+        spans=SPANS,
+        weeks=weeks,
+        by_day=by_day,
+        speed_m_s=speed_m_s,
+        usual_speed_m_s=record.usual_speed_m_s(),
+        charts=charts,
+        drawing={
+            "dates": [period.date.isoformat() for period in periods],
+            "days_each": 1 if by_day else 7,
+            "unworn": [period.wear in ("not_worn", "no_data") for period in periods],
+            "charts": [asdict(chart) for chart in charts],
+        },
+        header=trends.FIGURES_HEADER,
+        daily=[(day, trends.figures_row(day)) for day in daily[: -7 * _MOST_WEEKS_BY_DAY - 2 : -1]],
+        weekly=[(week, trends.figures_row(week)) for week in reversed(weekly)],
+    )
+
+
+@router.get("/patients/{patient_id}/days/{day}")
+def one_day(request: Request, db: Db, patient: CurrentPatient, day: Day) -> Response:
+    start_utc, end_utc = (patient.midnight_utc(day + timedelta(n)) for n in (0, 1))
+    shown = (measures.SPEED, *measures.SYMMETRY, *measures.LEADING_EFFORT)
+    walks = [
+        {
+            "link": f"/patients/{patient.id}/walks/{bout['belt']}/{bout['id']}",
+            "began": patient.local(events.period_utc(bout)[0]),
+            "duration_s": bout["end"] - bout["start"],
+            "steps": int(bout["steps"]),
+            "cells": [m.shown(dig(bout, m.path)) for m in shown],
+            "doubts": judgement.doubts(bout),
+        }
+        for bout in events.of_patient(db, patient.id, start_utc, end_utc, ["bout"])
+    ]
+    return render(
+        request,
+        "day.html",
+        patient=patient,
+        tab="",
+        day=days.Record(db, patient, day, day).days()[0],
+        before=day - timedelta(1),
+        after=day + timedelta(1) if day < patient.today() else None,
+        shown=shown,
+        walks=walks,
+    )
+
+
+@router.get("/patients/{patient_id}/walks/{belt}/{bout_id}")
+def one_walk(
+    request: Request, db: Db, patient: CurrentPatient, belt: str, bout_id: str
+) -> Response:
+    from clinic.report.page import render_sections
+    from clinic.report.summary import measure_sections  # Matplotlib loads only for those who ask
+
+    found = events.by_ids(db, belt, [bout_id]) if is_belt_id(belt) and bout_id.isprintable() else []
+    for bout in found:
+        if bout["type"] == "bout" and bout["utc"]:
+            began_utc, ended_utc = events.period_utc(bout)
+            spans = assignments.spans(db, patient.id)
+            if any(own == belt and start <= ended_utc < end for own, start, end in spans):
+                return render(
+                    request,
+                    "walk.html",
+                    patient=patient,
+                    tab="",
+                    began_utc=began_utc,
+                    day=patient.local(ended_utc).date(),
+                    bout=bout,
+                    sections=render_sections(measure_sections(bout)),
+                )
+    raise HTTPException(404, "This patient has no such walk.")

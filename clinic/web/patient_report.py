@@ -1,0 +1,186 @@
+"""One patient's weeks as a page to print."""
+
+import time
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, DateFormatter, date2num
+from sqlalchemy import Connection
+
+from clinic.history import baseline, changes, days, measures, stretches
+from clinic.history.days import Period
+from clinic.history.patients import Patient
+from clinic.history.walks import bouts_between
+from clinic.report.blocks import Block, Caution, Plot, Section, Table
+from clinic.report.page import render_report
+from clinic.report.plots import loop_plot
+from clinic.report.svg import BAND, INK, MUTED, PRIMARY, add_legend, new_figure, set_title, to_svg
+from clinic.web import trends
+from clinic.web.context import Dates
+from clinic.web.trends import Chart
+
+_MOST_DAYS_DRAWN = 92
+_MOST_STRETCHES = 20
+_SHADES = ("#c9dcf0", "#8ab4de", "#3f82c4", "#0a3d73")
+_LIMITS = (
+    "The figures come from one sensor at the lower back. They are not clinically validated, and "
+    "do not replace an examination. Speed is an estimate unless the belt was calibrated. Effort "
+    "is read from the path of the pelvis and is not energy expenditure: compare it only within "
+    "one person, at one speed."
+)
+
+
+def patient_report(db: Connection, patient: Patient, dates: Dates, more: Sequence[Section]) -> str:
+    record = days.Record(db, patient, dates.first, dates.last)
+    speed_m_s = record.usual_speed_m_s()
+    daily = record.days(speed_m_s)
+    facts = [
+        ("Period", f"{dates.first:%-d %b %Y} to {dates.last:%-d %b %Y}"),
+        ("Full days of wear", f"{sum(day.full_days for day in daily)} of {len(daily)}"),
+        ("Affected side", (patient.affected_side or "not given").capitalize()),
+        ("Made", f"{patient.local(time.time()):%-d %b %Y, %H:%M} ({patient.time_zone})"),
+    ]
+    sections = []
+    if patient.simulated:
+        sections.append(Section("Simulated", [Caution("These data are made up. No one walked.")]))
+    if all(day.wear == "no_data" for day in daily):
+        sections.append(Section("At home", ["No belt reported anything for this period."]))
+    else:
+        sections += [_changes(db, patient, dates), *_trends(daily, speed_m_s)]
+    sections += [*_against_baseline(db, patient, dates), *_stretches(db, patient, dates), *more]
+    if patient.notes:
+        sections.append(Section("Notes", [line for line in patient.notes.split("\n") if line]))
+    sections.append(Section("How far to trust this", [_LIMITS]))
+    return render_report(f"Walking report: {patient.name}", facts, sections)
+
+
+def _changes(db: Connection, patient: Patient, dates: Dates) -> Section:
+    review = changes.review(db, patient, dates.last)
+    rows = [
+        [
+            c.measure.heading,
+            *(c.measure.shown(value) for value in (c.before, c.after, c.noise)),
+            c.words,
+        ]
+        for c in review.changes
+    ]
+    caption = "A change counts only if it exceeds the noise: what days differ by anyway."
+    if review.speed_m_s is not None:
+        caption += f" Cadence, asymmetry and effort are read at {review.speed_m_s:.2f} m/s."
+    header = ["", "3 weeks before", "Last 7 days", "Noise", "Change"]
+    return Section("What has changed", [Table(header, rows, caption, prose=True)])
+
+
+def _trends(daily: Sequence[Period], speed_m_s: float | None) -> Iterator[Section]:
+    weekly = days.weeks(daily)
+    periods, width = (daily, 1) if len(daily) <= _MOST_DAYS_DRAWN else (weekly, 7)
+    amounts = (
+        "Hatched bars are days that are unfinished, or were worn for under six hours. "
+        "A cross is a day without wear, which is not a day without walking."
+    )
+    yield Section("How much", [_plot(trends.amount_charts(periods), periods, width, amounts)])
+    if speed_m_s is not None:
+        quality = (
+            f"Medians with one standard error; all but speed are read at {speed_m_s:.2f} m/s. "
+            "Hollow points are doubtful. The band is the healthy range, the dashed line 0.10."
+        )
+        yield Section("How well", [_plot(trends.measure_charts(periods), periods, width, quality)])
+    rows = [
+        [f"{week.date:%-d %b}", str(week.full_days), *trends.figures_row(week)] for week in weekly
+    ]
+    header = ["Week of", "Full days", *trends.FIGURES_HEADER]
+    caption = "Amounts are means over the week's full days. A question mark means doubtful."
+    yield Section("Week by week", [Table(header, rows, caption)])
+
+
+def _plot(charts: Sequence[Chart], periods: Sequence[Period], width: int, caption: str) -> Plot:
+    rows = len(charts) // 2
+    figure, panels = new_figure(rows, 2, height_in=1.7 * rows + 0.3, sharex=True)
+    x = date2num([period.date for period in periods])
+    for panel, chart in zip(panels, charts, strict=True):
+        if chart.kind == "bars":
+            _draw_bars(panel, chart, x, width)
+            unworn = x[[period.wear in ("not_worn", "no_data") for period in periods]]
+            panel.plot(unworn, 0 * unworn, "x", color=MUTED, markersize=4, clip_on=False)
+            panel.set_ylim(bottom=0)
+        else:
+            _draw_points(panel, chart, x)
+        set_title(panel, f"{chart.title}, {chart.unit}".removesuffix(", "))
+        panel.set_xlim(x[0] - 2 * width, x[-1] + 2 * width)
+        panel.xaxis.set_major_locator(
+            AutoDateLocator(minticks=2, maxticks=6, interval_multiples=False)
+        )
+        panel.xaxis.set_major_formatter(DateFormatter("%-d %b"))
+    add_legend(figure)
+    return Plot(to_svg(figure, ", ".join(chart.title for chart in charts)), caption)
+
+
+def _draw_bars(panel: Axes, chart: Chart, x: np.ndarray, width: int) -> None:
+    stacked, bottom = len(chart.series) > 1, np.zeros(len(x))
+    for series, shade in zip(chart.series, _SHADES, strict=False):
+        heights = np.nan_to_num(np.array(series.values, dtype=float))
+        colour, label = (shade, series.name) if stacked else (PRIMARY, None)
+        bars = panel.bar(x, heights, 0.8 * width, bottom, color=colour)
+        panel.fill_between([], [], color=colour, label=label)
+        for bar, partial in zip(bars, series.doubtful, strict=True):
+            if partial:
+                bar.set(hatch="/////", edgecolor="white", linewidth=0)
+        bottom += heights
+
+
+def _draw_points(panel: Axes, chart: Chart, x: np.ndarray) -> None:
+    (series,) = chart.series
+    values, doubtful = np.array(series.values, dtype=float), np.array(series.doubtful)
+    if chart.healthy_up_to is not None and chart.line is not None:
+        panel.axhspan(0, chart.healthy_up_to, color=BAND, linewidth=0)
+        panel.axhline(chart.line, color=INK, linestyle="--", linewidth=0.8)
+    margins = np.nan_to_num(np.array(series.margins, dtype=float))
+    panel.errorbar(x, values, margins, fmt="none", ecolor=MUTED, elinewidth=0.8)
+    panel.plot(x, np.where(doubtful, np.nan, values), "o-", markersize=3, linewidth=1)
+    panel.plot(x[doubtful], values[doubtful], "o", markersize=3, color=PRIMARY, mfc="white")
+
+
+def _against_baseline(db: Connection, patient: Patient, dates: Dates) -> Iterator[Section]:
+    start_utc = max(dates.start_utc, patient.midnight_utc(dates.last - timedelta(6)))
+    recent, base = (
+        bouts_between(db, patient.id, start_utc, dates.end_utc),
+        baseline.load(db, patient),
+    )
+    if base is None or (speed_m_s := recent.usual_speed_m_s()) is None:
+        return
+    now, then = recent.effort_at(speed_m_s), base.walks.effort_at(speed_m_s)
+    rows = []
+    for m in measures.EFFORT:
+        before, after = (found[m.key].value if m.key in found else None for found in (then, now))
+        rows.append(
+            [m.heading, m.shown(before), m.shown(after), m.percent_change(before, after), m.trust]
+        )
+    caption = f"Both at {speed_m_s:.2f} m/s. The baseline is {base.description}."
+    if not then:
+        caption += " It has too few walks near that speed to compare."
+    header = ["", "Baseline", "Last 7 days", "Change", "Trust"]
+    blocks: list[Block] = [Table(header, rows, caption, prose=True)]
+    if loop := recent.loop_at(speed_m_s):
+        blocks.append(loop_plot(loop, base.walks.loop_at(speed_m_s)))
+    yield Section("Effort against the baseline", blocks)
+
+
+def _stretches(db: Connection, patient: Patient, dates: Dates) -> Iterator[Section]:
+    marked = [
+        stretch
+        for stretch in stretches.of_patient(db, patient.id)
+        if dates.start_utc <= stretch.start_utc < dates.end_utc and not stretch.running
+    ]
+    rows = []
+    for stretch in reversed(marked[:_MOST_STRETCHES]):
+        summary = stretches.summary(db, stretch)
+        name = f"{stretch.label}, {patient.local(stretch.start_utc):%-d %b %H:%M}"
+        rows.append([name, *(trends.cell(m, summary[m.key]) for m in stretches.COMPARED)])
+    if rows:
+        caption = "Each at its own speed. A question mark means doubtful or too short."
+        if len(marked) > len(rows):
+            caption += f" These are the last {len(rows)} of {len(marked)}."
+        header = ["Stretch", *(measure.heading for measure in stretches.COMPARED)]
+        yield Section("Marked stretches", [Table(header, rows, caption)])

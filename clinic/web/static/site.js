@@ -1,0 +1,71 @@
+// What all pages share: lists that refresh themselves, and forms that ask first or stay in place.
+
+const parse = (html) => new DOMParser().parseFromString(html, "text/html");
+
+export function notice(text) {
+  return Object.assign(document.createElement("p"), { className: "notice warn", textContent: text });
+}
+
+function takeRefreshedParts(response, page) {
+  if (new URL(response.url).pathname === "/login") return location.reload();
+  for (const part of document.querySelectorAll("[data-refreshed]")) {
+    const fresh = page.getElementById(part.id);
+    part.classList.remove("out-of-date");
+    if (fresh && fresh.innerHTML !== part.innerHTML) part.replaceChildren(...fresh.childNodes);
+  }
+}
+
+async function keepFresh(list) {
+  for (;;) {
+    await new Promise((resolve) => setTimeout(resolve, 1000 * list.dataset.refreshS));
+    if (document.hidden) continue;
+    try {
+      const response = await fetch(location.href, { signal: AbortSignal.timeout(10000) });
+      if (!response.ok) throw new Error(response.statusText);
+      takeRefreshedParts(response, parse(await response.text()));
+    } catch {
+      list.classList.add("out-of-date");
+      document.getElementById("alerts").replaceChildren(notice("No connection to the server. This list is old."));
+    }
+  }
+}
+
+// Reloading the live page would interrupt it, and switch its sound off.
+async function submitInPlace(form, button) {
+  const part = form.closest("[data-refreshed]");
+  const body = new URLSearchParams(new FormData(form));
+  if (button?.name) body.set(button.name, button.value);
+  let problem = "No connection to the server. That was not saved.";
+  try {
+    const response = await fetch(form.action, { method: "POST", body });
+    const page = parse(await response.text());
+    if (response.ok) return takeRefreshedParts(response, page);
+    problem = page.getElementById("problem").textContent;
+  } catch {
+    // The message above stands.
+  }
+  part.querySelector(".notice.warn")?.remove();
+  part.append(notice(problem));
+}
+
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  if (form.dataset.confirm && !confirm(form.dataset.confirm)) {
+    event.preventDefault();
+  } else if ("inPlace" in form.dataset) {
+    event.preventDefault();
+    submitInPlace(form, event.submitter);
+  }
+});
+
+document.querySelector("[data-back]")?.addEventListener("click", (event) => {
+  if (history.length < 2) return;
+  event.preventDefault();
+  history.back();
+});
+
+const zone = document.querySelector("[data-own-zone]");
+if (zone && !zone.value) zone.value = Intl.DateTimeFormat().resolvedOptions().timeZone;
+
+const list = document.querySelector("[data-refresh-s]");
+if (list) keepFresh(list);

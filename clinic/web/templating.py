@@ -1,0 +1,52 @@
+"""The pages' Jinja environment, and the filters that put times and numbers into words."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from clinic.history import belts, days, measures
+from clinic.history.patients import Patient
+from clinic.report.numbers import UNKNOWN, counted, number
+
+
+def environment(more_folders: Sequence[Path]) -> Environment:
+    templates = Environment(
+        loader=FileSystemLoader([Path(__file__).parent / "templates", *more_folders]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    templates.filters.update(
+        number=number, counted=counted, local=local, local_date=local_date, ago=ago, clock=clock
+    )
+    templates.globals.update(
+        measures=measures, BELT_STATES=belts.STATES, WEAR_WORDS=days.WEAR_WORDS
+    )
+    return templates
+
+
+def local(utc: float, patient: Patient) -> str:
+    return f"{patient.local(utc):%-d %b %Y, %H:%M}"
+
+
+def local_date(utc: float, patient: Patient) -> str:
+    return f"{patient.local(utc):%-d %b %Y}"
+
+
+def clock(duration_s: float) -> str:
+    minutes, seconds = divmod(round(duration_s), 60)
+    return f"{minutes}:{seconds:02}"
+
+
+def ago(utc: float | None) -> str:
+    if not utc:
+        return UNKNOWN
+    age_s = time.time() - utc
+    for unit, length_s in (("day", 86_400), ("hour", 3600), ("minute", 60)):
+        if age_s >= length_s:
+            return f"{counted(int(age_s / length_s), unit)} ago"
+    return "just now"

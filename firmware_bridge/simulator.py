@@ -75,7 +75,8 @@ def simulate(
     t = np.arange(round(duration_s * rate_hz)) / rate_hz
     acc, angles_deg = np.zeros((len(t), 3)), _sway_deg(t, duration_s, random)
 
-    contacts, bouts = [], []
+    contacts: list[tuple[float, str]] = []
+    bouts = []
     edges_s = [0.0, _STAND_S, *np.ravel(sorted(pauses)), duration_s - _STAND_S]
     for start_s, end_s in zip(edges_s[1::2], edges_s[2::2], strict=True):
         times_s = _contact_times(profile, start_s, min(end_s, edges_s[-1]), random)

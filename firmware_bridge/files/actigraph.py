@@ -13,7 +13,13 @@ import numpy as np
 
 from firmware_bridge.errors import SourceError
 from firmware_bridge.files.blobs import Blob
-from firmware_bridge.files.recording import Blocks, Recording, check_rate, from_blocks
+from firmware_bridge.files.recording import (
+    Blocks,
+    Recording,
+    check_rate,
+    from_blocks,
+    warn_of_damage,
+)
 from firmware_bridge.protocols.base import GRAVITY_M_S2
 from firmware_bridge.source import Floats, Samples
 
@@ -80,12 +86,12 @@ def _records(
                 records.append((kind, second, data[at + _RECORD.size : end - 1]))
                 at = end
             else:
-                warnings[:] = ["Damaged parts of it were left out."]
+                warn_of_damage(warnings)
                 at += 1
         data = data[at:] if at >= 0 else b""
         yield records
     if data:
-        warnings[:] = ["Damaged parts of it were left out."]
+        warn_of_damage(warnings)
 
 
 def _from_activity(blob: Blob, rate_hz: float, scale: float) -> Blocks:

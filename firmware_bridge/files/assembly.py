@@ -19,6 +19,7 @@ from firmware_bridge.files.tracks import Track, find_tracks
 from firmware_bridge.source import Samples
 
 MAX_CANDIDATES = 16
+_FEWEST_CHANGES_HZ = 11
 
 # Exports that do not state the gyroscope's unit, known by their preamble and header.
 _GYR_HABITS = (
@@ -66,6 +67,11 @@ def assemble(
     if track.triad.unit not in (None, found.unit):
         warnings.append(f"The header says {track.triad.unit}, but gravity shows {found.unit}.")
     fresh_hz = evidence.fresh_rate_hz(found.head.acc, timing.rate_hz)
+    if fresh_hz < _FEWEST_CHANGES_HZ:
+        raise SourceError(
+            f"its sample rate is too low: the values change only {fresh_hz:.0f} times a second. "
+            "Record at 50 Hz or more"
+        )
     if fresh_hz < min(40, 0.7 * timing.rate_hz):
         warnings.append(
             f"Its values repeat, and change only {fresh_hz:.0f} times a second: too few to trust "
@@ -123,10 +129,13 @@ def _find_acceleration(
             raise _several(chosen)
         return sorted(chosen, key=_is_uncalibrated)
 
+    def gravity_for(track: Track) -> list[Track]:
+        return sorted(of_kind("gravity"), key=lambda other: other.table is not track.table)[:1]
+
     calibrated = [track for track in of_kind("acc") if not _is_uncalibrated(track)]
     attempts: list[list[tuple[Track, Track | None]]] = [
         [(track, None) for track in calibrated],
-        [(t, g) for g in of_kind("gravity")[:1] for t in of_kind("linear") or calibrated],
+        [(track, g) for track in of_kind("linear") or calibrated for g in gravity_for(track)],
         [(track, None) for track in of_kind("acc") if _is_uncalibrated(track)],
         [(track, None) for track in of_kind("unknown")],
     ]

@@ -4,12 +4,14 @@ import stat
 import zlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
 from firmware_bridge.errors import SourceError
 
 CHUNK_BYTES = 1 << 18
+_BITE_BYTES = 4096
 
 # Recordings shrink five to twenty times. Past this it is a decompression bomb.
 MAX_EXPANSION = 200
@@ -37,7 +39,7 @@ class Blob:
             first = next(stored, b"")
             self.gzipped = self._gunzip and first.startswith(b"\x1f\x8b")
             if self.gzipped:
-                yield from self._inflated(first, stored)
+                yield from self._inflated(chain([first], stored))
             else:
                 yield first
                 yield from stored
@@ -54,35 +56,45 @@ class Blob:
                 self.progress = done / max(self.size, done)
                 yield chunk
 
-    def _inflated(self, data: bytes, stored: Iterator[bytes]) -> Chunks:
+    def _inflated(self, stored: Iterator[bytes]) -> Chunks:
         inflater = None
         ready = bytearray()
-        packed, unpacked = len(data), 0
-        while True:
-            if inflater is None:
-                data = data.lstrip(b"\0")  # a power cut can leave zeros after a member
-            if not data:
-                data = next(stored, b"")
+        packed = unpacked = 0
+        try:
+            for data in _small_bites(stored):
                 packed += len(data)
-                if data:
-                    continue
-                break
-            inflater = inflater or zlib.decompressobj(31)
-            try:
-                # Small bites, so that little is lost with the one that holds damage.
-                part = inflater.decompress(data[:4096])
-            except zlib.error:
-                break
-            data = inflater.unused_data + data[4096:]
-            inflater = None if inflater.eof else inflater
-            ready += part
-            unpacked += len(part)
-            check_expansion(packed, unpacked)
-            while len(ready) >= CHUNK_BYTES:
-                yield bytes(ready[:CHUNK_BYTES])
-                del ready[:CHUNK_BYTES]
+                while data := data if inflater else data.lstrip(b"\0"):
+                    inflater = inflater or zlib.decompressobj(31)
+                    part = inflater.decompress(data)
+                    data, inflater = inflater.unused_data, None if inflater.eof else inflater
+                    ready += part
+                    unpacked += len(part)
+                check_expansion(packed, unpacked)
+                while len(ready) >= CHUNK_BYTES:
+                    yield bytes(ready[:CHUNK_BYTES])
+                    del ready[:CHUNK_BYTES]
+            if inflater:  # a whole stream ends in zeros too
+                part = inflater.decompress(bytes(16))
+                if inflater.eof:
+                    ready, inflater = ready + part, None
+        except zlib.error:
+            pass
         self.cut_short = inflater is not None
         yield bytes(ready)
+
+
+def _small_bites(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Small, so that little is lost with one that holds damage.
+
+    The zeros at the end are left off: a power cut leaves them, and they would unpack to nonsense.
+    """
+    zeros = 0
+    for chunk in chunks:
+        if data := chunk.rstrip(b"\0"):
+            yield from (bytes(min(_BITE_BYTES, zeros - at)) for at in range(0, zeros, _BITE_BYTES))
+            yield from (data[at : at + _BITE_BYTES] for at in range(0, len(data), _BITE_BYTES))
+            zeros = 0
+        zeros += len(chunk) - len(data)
 
 
 def check_expansion(packed: int, unpacked: int) -> None:

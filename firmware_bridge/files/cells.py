@@ -66,6 +66,10 @@ def is_clock(cell: str) -> bool:
     return _CLOCK.fullmatch(cell) is not None
 
 
+def count_values(cells: list[str]) -> int:
+    return sum(number(cell) is not None or is_clock(cell) for cell in cells if cell)
+
+
 class Clock:
     """Turns a column's dates and clock times, in order, into seconds from its first midnight."""
 

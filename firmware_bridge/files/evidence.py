@@ -61,6 +61,10 @@ def acc_unit(acc: Floats, rate_hz: float, stated: str | None) -> tuple[str, floa
         raise NoGravity("its mean is not a steady 1 g")
     units = {unit: ACC_UNITS[unit] for unit in ("m/s²", "g", "mg")}
     if np.all(acc == acc.round()):
+        if all(median(axis) > 0.3 * level for axis in acc.T):
+            raise SourceError(
+                "it seems to hold uncalibrated counts with an offset. Export it in m/s² or g"
+            )
         units |= {f"counts of 1/{counts} g": GRAVITY_M_S2 / counts for counts in _COUNTS_PER_G}
     for unit, size in units.items():
         if abs(level * size / GRAVITY_M_S2 - 1) < (0.08 if "counts" in unit else 0.2):

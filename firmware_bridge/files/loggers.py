@@ -15,7 +15,7 @@ import numpy as np
 
 from firmware_bridge.errors import SourceError
 from firmware_bridge.files.blobs import CHUNK_BYTES, Blob
-from firmware_bridge.files.recording import Blocks, Recording, from_blocks
+from firmware_bridge.files.recording import Blocks, Recording, from_blocks, warn_of_damage
 from firmware_bridge.files.timing import median
 from firmware_bridge.protocols.base import GRAVITY_M_S2
 from firmware_bridge.source import Floats, Samples
@@ -53,7 +53,7 @@ def _cwa_pieces(blob: Blob, warnings: list[str]) -> Pieces:
             of_samples = words[:, 0] == int.from_bytes(b"AX", "little")
             whole = words.sum(axis=1, dtype=np.uint16) == 0  # the sector's checksum
             if (of_samples & ~whole).any():
-                _warn_of_damage(warnings)
+                warn_of_damage(warnings)
             if (of_samples & whole).any():
                 yield header + words[of_samples & whole].tobytes()
 
@@ -71,7 +71,8 @@ def _geneactiv_pieces(blob: Blob) -> Pieces:
                 whole = start + pages
             if header is not None and whole:
                 count = b"Number of Pages:%d" % whole.count(_PAGE_START)
-                yield re.sub(rb"Number of Pages:[^\r\n]*", count, header) + whole
+                piece = re.sub(rb"Number of Pages:[^\r\n]*", count, header) + whole
+                yield piece.replace(b",", b".")  # the maker's program follows the computer's locale
 
 
 def _decoded(pieces: Pieces, gyro: bool, warnings: list[str]) -> Blocks:
@@ -87,7 +88,7 @@ def _decoded(pieces: Pieces, gyro: bool, warnings: list[str]) -> Blocks:
             gyr = fast.get("gyroscope") if gyro else None
             acc = fast["acceleration"].astype(float) * GRAVITY_M_S2
             if acc.shape != (len(times_ns), 3):
-                _warn_of_damage(warnings)
+                warn_of_damage(warnings)
                 continue
             yield Samples(
                 _by_block_clock((times_ns - origin_ns) / 1e9, starts),
@@ -110,7 +111,7 @@ def _through_actfast(pieces: Pieces, scratch: Path, warnings: list[str]) -> Iter
                 f"it is damaged ({str(error)[:80]}). Download it from the logger again"
             ) from error
         if result["warnings"]:
-            _warn_of_damage(warnings)
+            warn_of_damage(warnings)
         yield result["timeseries"]
 
 
@@ -126,7 +127,3 @@ def _by_block_clock(t: Floats, starts: np.ndarray) -> Floats:
     block = np.searchsorted(starts, np.arange(len(t)), side="right") - 1
     evened: Floats = t[starts][block] + (np.arange(len(t)) - starts[block]) * steps_s[block]
     return evened
-
-
-def _warn_of_damage(warnings: list[str]) -> None:
-    warnings[:] = ["Damaged parts of it were left out."]

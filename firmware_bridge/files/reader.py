@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from itertools import islice
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from firmware_bridge.files.text import Text, is_text, text_of
 MAX_TABLES = 64
 _FASTEST_HZ = 1000  # that the engine takes
 
+_NOT_AT_THE_BACK = re.compile(r"(?:^|/)(?:Wrist|Watch|Headphone)[^/]*$")  # beside a phone's own
 _OTHER_FORMATS = {
     rb"SQLite format 3": "a database, such as ActiGraph's .agd of activity counts. Export raw data",
     rb"BZh|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar": "an archive. Unpack it first",
@@ -147,10 +148,16 @@ def _open_members(blobs: Sequence[Blob], said: str, rate_hz: float | None, gyro:
 def _open_texts(texts: Sequence[Text], said: str, rate_hz: float | None, gyro: bool) -> Recording:
     if len(texts) > MAX_TABLES:
         raise SourceError(f"the {said} holds too much for one recording. Give each as its own file")
-    tables = []
-    for text in texts:
-        with suppress(NoTable):
+    tables, refusals = [], []
+    for text in [text for text in texts if not _NOT_AT_THE_BACK.search(text.name)] or texts:
+        try:
             tables.append(Table(text))
+        except NoTable:
+            continue
+        except SourceError as error:
+            refusals.append(error)
+    if refusals and not any(table.triads for table in tables):
+        raise refusals[0]
     tables = [table for table in tables if table.triads] or tables
     if not tables:
         raise SourceError(f"the {said} holds no table of samples. Export the recording as CSV")

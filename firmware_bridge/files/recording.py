@@ -60,3 +60,7 @@ def from_blocks(blocks: Blocks, said: str, blob: Blob, warnings: list[str]) -> R
     check_rate(rate_hz)
     facts = [said, "acceleration" if first.gyr is None else "acceleration and gyroscope"]
     return Recording(all_blocks(), rate_hz, facts, lambda: blob.progress, warnings)
+
+
+def warn_of_damage(warnings: list[str]) -> None:
+    warnings[:] = ["Damaged parts of it were left out."]

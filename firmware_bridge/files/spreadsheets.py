@@ -6,17 +6,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from functools import partial
-from itertools import islice
+from itertools import count, islice
 
 from firmware_bridge.errors import SourceError
 from firmware_bridge.files.blobs import Blob
-from firmware_bridge.files.table import MAX_COLUMNS
+from firmware_bridge.files.layout import MAX_COLUMNS
 from firmware_bridge.files.text import Text, TextBlocks
 
 MAX_SHEETS = 32
 MAX_ROWS = 1 << 20  # as in the spreadsheet programs
 MAX_XLS_BYTES = 64 << 20  # the old format cannot be read in parts
 _BLOCK_ROWS = 2000
+_KEPT_BLOCKS = 4
 
 _ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _ODS_OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
@@ -30,10 +31,10 @@ def xlsx_sheets(blob: Blob) -> list[Text]:
     def rows(name: str) -> Rows:
         with blob.open() as file:
             sheet = openpyxl.load_workbook(file, read_only=True, data_only=True)[name]
-            count = sheet.max_row or MAX_ROWS
+            last = sheet.max_row or MAX_ROWS
             sheet.reset_dimensions()  # some programs state them wrongly
             for done, row in enumerate(sheet.iter_rows(values_only=True), 1):
-                blob.progress = min(1, done / count)
+                blob.progress = min(1, done / last)
                 yield row
 
     with _faults(), blob.open() as file:
@@ -83,7 +84,9 @@ def _ods_rows(content: Blob) -> Iterator[tuple[str, list[str]]]:
                 for cell in element[:MAX_COLUMNS]:
                     value = cell.get(_ODS_OFFICE + "value") or cell.get(_ODS_OFFICE + "date-value")
                     copies = int(cell.get(_ODS_TABLE + "number-columns-repeated", 1))
-                    row += [value or "".join(cell.itertext())] * min(copies, MAX_COLUMNS - len(row))
+                    value = value or "".join(cell.itertext())
+                    if value or cell is not element[-1]:  # the last one pads the row to the edge
+                        row += [value] * min(copies, MAX_COLUMNS - len(row))
                 copies = int(element.get(_ODS_TABLE + "number-rows-repeated", 1))
                 yield from [(name, row)] * (min(copies, _BLOCK_ROWS) if any(row) else 1)
                 parents[-1].remove(element)
@@ -93,16 +96,23 @@ def _texts(blob: Blob, names: Sequence[str], rows: Callable[[str], Rows]) -> lis
     if len(names) > MAX_SHEETS:
         raise SourceError(f"it has over {MAX_SHEETS} sheets. Save the recording's as CSV")
 
-    def blocks(name: str) -> TextBlocks:
-        lines = map(_line, islice(rows(name), MAX_ROWS))
-        while True:
+    def blocks(name: str, kept: list[str]) -> TextBlocks:
+        """The first blocks are read several times and a workbook opens slowly, so they are kept."""
+        known = kept.copy()
+        yield from filter(None, known)
+        if "" in known:  # the sheet ended among them
+            return
+        lines = map(_line, islice(rows(name), len(known) * _BLOCK_ROWS, MAX_ROWS))
+        for index in count(len(known)):
             with _faults():
                 block = "".join(islice(lines, _BLOCK_ROWS))
+            if index == len(kept) < _KEPT_BLOCKS:
+                kept.append(block)
             if not block:
                 return
             yield block
 
-    return [Text(name, blob, partial(blocks, name)) for name in names]
+    return [Text(name, blob, partial(blocks, name, [])) for name in names]
 
 
 def _line(row: Iterable[object]) -> str:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 
 from firmware_bridge.files.recording import Blocks
-from firmware_bridge.files.timing import median
+from firmware_bridge.files.timing import LUMP_SHARE, gap_between_lumps_s, median
 from firmware_bridge.source import Floats, Samples
 
 _KNOT_S = 2.0  # long against the jitter of arrival, short against a clock's drift
@@ -23,7 +24,7 @@ def joined(parts: Sequence[Samples]) -> Samples:
     )
 
 
-def taken(samples: Samples, rows: slice | np.ndarray) -> Samples:
+def taken(samples: Samples, rows: Any) -> Samples:
     t, acc, gyr = samples
     return Samples(t[rows], acc[rows], None if gyr is None else gyr[rows])
 
@@ -49,14 +50,14 @@ def _spread(stamps: Floats, rate_hz: float, resumed: bool) -> tuple[Floats, int,
     t = stamps.copy()
     rows = np.flatnonzero(np.isfinite(stamps))
     steps_s = np.diff(stamps[rows])
-    between_s = median(steps_s[steps_s > 0.2 / rate_hz])
-    gap_s = np.nan_to_num(1.5 * between_s) + 0.25
+    between_s = median(steps_s[steps_s > LUMP_SHARE / rate_hz])
+    gap_s = gap_between_lumps_s(np.nan_to_num(between_s))
     settled, at_knot = 0, False
     for run in np.split(rows, np.flatnonzero((steps_s > gap_s) | (steps_s < -0.25)) + 1):
         if not len(run):
             return t, len(t), False
         # Time is pinned at the starts of lumps. A run's first may be only the end of one.
-        starts = run[1:][np.diff(stamps[run]) > 0.2 / rate_hz]
+        starts = run[1:][np.diff(stamps[run]) > LUMP_SHARE / rate_hz]
         if (resumed and run[0] == 0) or not len(starts):
             starts = np.insert(starts, 0, run[0])
         periods = np.maximum.accumulate(stamps[starts] - stamps[starts[0]]) // _KNOT_S

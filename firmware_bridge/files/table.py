@@ -6,26 +6,31 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
-from itertools import zip_longest
 
 import numpy as np
 
 from firmware_bridge.errors import SourceError
-from firmware_bridge.files.cells import WHITESPACE, is_clock, is_missing, number, split
+from firmware_bridge.files.cells import WHITESPACE, count_values, is_missing, number, split
+from firmware_bridge.files.layout import (
+    MAX_COLUMNS,
+    MAX_PREAMBLE_LINES,
+    SEPARATORS,
+    aligned,
+    find_header,
+    find_separator,
+    unwrapped,
+)
 from firmware_bridge.files.names import find_triads
 from firmware_bridge.files.text import Text, check_line
 from firmware_bridge.source import Floats
 
-MAX_PREAMBLE_LINES = 1000
-MAX_COLUMNS = 1000
 MAX_IDLE_LINES = 1 << 21  # in a row without a sample; twice a sheet's empty rows
 _HEAD_ROWS = 200
 
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", WHITESPACE: "spaces"}
 _PLAIN_TIME = re.compile(r"time[_ ]s\b", re.IGNORECASE)
 _WORD = re.compile(r"^\"?(?!nan|inf|n/?a\b|null)[^\W\d]", re.IGNORECASE | re.MULTILINE)
 
-Converters = Mapping[int, Callable[[str], float]]
+Converters = Mapping[int | str, Callable[[str], float]]
 
 
 class NoTable(SourceError):
@@ -34,27 +39,31 @@ class NoTable(SourceError):
 
 class Table:
     def __init__(self, text: Text):
-        self.text = text
         with closing(text.blocks()) as blocks:
-            lines = next(blocks, "").split("\n")[:-1][: MAX_PREAMBLE_LINES + _HEAD_ROWS]
+            self.text, head = unwrapped(text, next(blocks, ""))
+        lines = head.split("\n", MAX_PREAMBLE_LINES + _HEAD_ROWS)[:-1]
         if not any(line.strip() for line in lines):
             raise NoTable("it is empty")
         check_line(max(lines, key=len))
-        self.separator = _separator(lines)
-        self._start, self.names, preamble_lines = _find_header(lines, self.separator)
+        self.separator = find_separator(lines)
+        self._start, self.names, preamble_lines = find_header(lines, self.separator)
         self.preamble = "\n".join(lines[:preamble_lines])
         rows = (split(line, self.separator) for line in lines[self._start :][:_HEAD_ROWS])
-        self.rows = [row for row in rows if _values(row)]  # the first few, as text
+        self.rows = [row for row in rows if count_values(row)]  # the first few, as text
         if not self.rows:
             raise NoTable("it has no samples: there is no row of numbers")
         self.width = Counter(map(len, self.rows)).most_common(1)[0][0]
+        if self.separator == WHITESPACE:
+            self.names = aligned(self.names, self.width)
         self._widest = max(self.width, len(self.names))
         if self._widest > MAX_COLUMNS:
             raise SourceError(f"it has over {MAX_COLUMNS} columns. Export one sample a line")
         self.triads = find_triads(self.names)
         plain = (i for i, name in enumerate(self.names) if _PLAIN_TIME.match(name))
         self.plain_time = next(plain, None)  # the column time_s, however it is spelt
-        self._starts_with_value = 2 * sum(_values(row[:1]) for row in self.rows) > len(self.rows)
+        self._starts_with_value = 2 * sum(count_values(row[:1]) for row in self.rows) > len(
+            self.rows
+        )
         self._decimal_comma = self.separator != "," and any(
             re.search(r"\d,\d", cell) for row in self.rows for cell in row
         )
@@ -62,7 +71,7 @@ class Table:
         self.skipped = _Tally()  # its lines of text
 
     def describe(self) -> str:
-        return f"table separated by {_SEPARATORS[self.separator]}" + (
+        return f"table separated by {SEPARATORS[self.separator]}" + (
             ", decimal comma" * self._decimal_comma
         )
 
@@ -137,7 +146,7 @@ class Table:
             texts = [cells[column] if column < len(cells) else "" for column in columns]
             row = [_value(t, convert.get(c)) for c, t in zip(columns, texts, strict=True)]
             is_text = (timed and row[0] is None) or (self._starts_with_value and _WORD.match(line))
-            if is_text or not _values(cells) or line.startswith(("# ", "//")):
+            if is_text or not count_values(cells) or line.startswith(("# ", "//")):
                 self._skip(line_number, line, cells)
                 continue
             shifted = self.separator == WHITESPACE and len(cells) < self.width
@@ -184,61 +193,3 @@ def _value(cell: str, converter: Callable[[str], float] | None) -> float | None:
         return converter(cell) if converter else number(cell)
     except ValueError:
         return None
-
-
-def _values(cells: Sequence[str]) -> int:
-    return sum(number(cell) is not None or is_clock(cell) for cell in cells if cell)
-
-
-def _separator(lines: Sequence[str]) -> str:
-    """The one that finds the most values in the last lines."""
-    last = [line for line in lines if re.search(r"\d", line)][-20:]
-    found = {
-        separator: sum(n for line in last if (n := _values(split(line, separator))) >= 3)
-        for separator in _SEPARATORS
-    }
-    most = max(found.values())
-    # Commas and spaces also occur inside cells, so a rarer separator wins with fewer values.
-    return next((s for s, n in found.items() if n > 0.6 * most), ",")
-
-
-def _find_header(lines: Sequence[str], separator: str) -> tuple[int, list[str], int]:
-    """The line of the first sample, the columns' names if any, and the preamble's length."""
-    last_rows = (split(line, separator) for line in lines[-50:])
-    counts = Counter(n for row in last_rows if (n := _values(row)) >= 3)
-    usual = counts.most_common(1)[0][0] if counts else 3
-    header, names, bare_start, run = None, [], None, 0
-    for index, line in enumerate(lines[:MAX_PREAMBLE_LINES]):
-        cells = split(line, separator)
-        values = _values(cells)
-        if values < 3 and (found := _names(line, separator)):
-            header, names = index, found
-        elif header is not None and values and (values > 1 or _values(cells[:1])):
-            return index, names, header
-        elif header is not None and len(cells) >= 3 and not line.startswith(("#", "//")):
-            # A row of units, under the names
-            names = [" ".join(pair).strip() for pair in zip_longest(names, cells, fillvalue="")]
-        elif cells:
-            run = run + 1 if values >= usual else 0
-            bare_start = index if run == 1 else bare_start
-            if run == 20:
-                break
-    if header is not None or bare_start is None:
-        return len(lines), names, 0
-    above = next((line for line in reversed(lines[:bare_start]) if line.strip()), "")
-    cells = split(above, separator)
-    is_header = sum(map(bool, cells)) >= usual and not _values(cells)
-    return bare_start, cells if is_header and separator != WHITESPACE else [], bare_start
-
-
-def _names(line: str, separator: str) -> list[str]:
-    """The cells of a line that names an x, a y and a z."""
-    if not all(axis in line.lower() for axis in "xyz"):
-        return []
-    line = re.sub(r"^(?:#|//|%)+ *", "", line)
-    if separator == WHITESPACE:
-        cells = split(line, "," if "," in line else separator)
-        names = re.sub(r"\n(?=[(\[])", " ", "\n".join(cells)).split("\n")  # "time (s)" is one
-    else:
-        names = split(line, separator)
-    return names if len(names) <= MAX_COLUMNS and find_triads(names) else []

@@ -21,6 +21,7 @@ _STATED_RATE = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _LONGEST_LUMP_S = 2.0
+LUMP_SHARE = 0.2  # of the mean step; rows that are closer than this came together
 
 
 @dataclass(frozen=True)
@@ -188,12 +189,16 @@ def _timings(table: Table, column: int) -> Iterator[Timing]:
 
 
 def _measured(timing: Timing, steps_s: Floats, rough_s: float) -> Timing:
-    within_lump = np.abs(steps_s) < 0.2 * rough_s
-    lumpy = within_lump.mean() > 0.2 and median(steps_s[~within_lump]) < _LONGEST_LUMP_S
-    forward = steps_s[steps_s >= 0] if lumpy else steps_s[steps_s > 0]
-    longest_s = _LONGEST_LUMP_S if lumpy else 4 * median(forward)
-    usual = forward[forward < longest_s]
-    step_s = float(usual.mean()) if usual.any() else rough_s
+    lump_ends = np.flatnonzero(np.abs(steps_s) >= LUMP_SHARE * rough_s)
+    between_s = median(steps_s[lump_ends])
+    lumpy = 1 < len(lump_ends) < 0.8 * len(steps_s) and between_s < _LONGEST_LUMP_S
+    if lumpy:  # whole lumps only
+        spans_s, counts = np.diff(np.cumsum(steps_s)[lump_ends]), np.diff(lump_ends)
+        usual = (spans_s > 0) & (spans_s < gap_between_lumps_s(between_s))
+    else:
+        spans_s, counts = steps_s, np.ones(len(steps_s), int)
+        usual = (spans_s > 0) & (spans_s < 4 * median(spans_s[spans_s > 0]))
+    step_s = float(spans_s[usual].sum() / counts[usual].sum()) if usual.any() else rough_s
     unevenness = np.minimum(np.abs(steps_s / step_s - 1), 1).mean() + np.mean(steps_s < 0)
     return replace(
         timing,
@@ -202,6 +207,11 @@ def _measured(timing: Timing, steps_s: Floats, rough_s: float) -> Timing:
         lumpy=bool(lumpy),
         unevenness=round(float(unevenness), 2),
     )
+
+
+def gap_between_lumps_s(usual_s: float) -> float:
+    """A wait longer than this is lost time, and not a late lump."""
+    return 1.5 * usual_s + 0.25
 
 
 def _guess(name: str, first: float, step: float) -> float | None:

@@ -60,9 +60,10 @@ class Track:
 
 def find_tracks(table: Table, named_by_file: bool) -> list[Track]:
     """If `named_by_file`, bare x, y and z are what the file's name says, as in Gravity.csv."""
-    _check_not_counts(table)
+    triads = (table.triads or _numbered_axes(table)) if table.names else _unnamed_triads(table)
+    _check_not_counts(table, triads)
     tracks = []
-    for triad in table.triads if table.names else _unnamed_triads(table):
+    for triad in triads:
         kind = triad.kind
         if named_by_file and (kind == "unknown" or (kind == "acc" and not triad.stem)):
             stem = table.text.name.rpartition("/")[2].partition(".")[0]
@@ -71,6 +72,14 @@ def find_tracks(table: Table, named_by_file: bool) -> list[Track]:
         sparse = table.plain_time is None and 0 < _filled_share(table, triad) < 0.8
         tracks.append(Track(table, triad, kind, sparse))
     return tracks
+
+
+def _numbered_axes(table: Table) -> list[Triad]:
+    """ActiGraph calls y, x and z Axis1, Axis2 and Axis3. In whole numbers they are counts."""
+    header = [name.lower().replace(" ", "") for name in table.names]
+    columns = tuple(header.index(name) for name in ("axis2", "axis1", "axis3") if name in header)
+    raw = len(columns) == 3 and bool(re.search(r"[.,]\d*[1-9]", " ".join(table.cells(columns[0]))))
+    return [Triad(columns, "acc", None, "")] if raw else []
 
 
 def _unnamed_triads(table: Table) -> list[Triad]:
@@ -83,7 +92,7 @@ def _unnamed_triads(table: Table) -> list[Triad]:
         and 2 * sum(number(cell) is not None for cell in table.cells(column)) > len(table.rows)
     ]
     after_time = [column for column in numeric if column > min(times, default=-1)]
-    columns = after_time if len(after_time) >= 3 else numeric
+    columns = after_time or numeric
     triads = [Triad(tuple(columns[:3]), "acc", None, "")] if len(columns) >= 3 else []
     # GENEActiv's next three are light, button and temperature.
     if len(columns) >= 6 and "geneactiv" not in table.preamble.lower():
@@ -95,10 +104,10 @@ def _filled_share(table: Table, triad: Triad) -> float:
     return max(len(table.cells(column)) for column in triad.columns) / len(table.rows)
 
 
-def _check_not_counts(table: Table) -> None:
+def _check_not_counts(table: Table, triads: list[Triad]) -> None:
     epochs = re.search(r"epoch period \S+ (?!0?0:00:00)\d", table.preamble.lower())
     header = {names.words(name).replace(" ", "") for name in table.names}
-    if epochs or (not table.triads and header & {"axis1", "activity", "counts", "activitycounts"}):
+    if epochs or (not triads and header & {"axis1", "activity", "counts", "activitycounts"}):
         raise SourceError(
             "it holds activity counts per epoch, not acceleration. Export the raw data "
             "(ActiLife: the .gt3x file, or a raw CSV)"

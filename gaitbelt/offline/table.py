@@ -29,7 +29,12 @@ def recording_table(
         if summary["distance_m"]:
             walked += f", about {number(summary['distance_m'], 0, 'm')}"
         walked += "."
-    about: list[Block] = [understood, f"{recorded}. {walked}", *map(Caution, warnings)]
+    about: list[Block] = [
+        understood,
+        f"{recorded}. {walked}",
+        _sides(summary),
+        *map(Caution, warnings),
+    ]
     if summary["strides"]:
         sections = [Section(name, about), *measure_sections(summary)]
     else:
@@ -37,6 +42,16 @@ def recording_table(
     if len(bouts) > 1 or (bouts and not summary["strides"]):
         sections.append(Section("Bouts of walking", [_bout_table(bouts, summary["bouts"])]))
     return render_text(sections)
+
+
+def _sides(summary: Fields) -> str:
+    sentences = []
+    for measure, what in (("step_time_s", "time"), ("step_length_m", "length")):
+        if side := dig(summary, f"sides.{measure}.longer"):
+            sentences.append(f"In {what}, the {side} step is the longer.")
+        elif dig(summary, f"sides.{measure}.left") is not None:
+            sentences.append(f"In {what}, left and right steps are too close to call.")
+    return " ".join(sentences)
 
 
 def _bout_table(bouts: Sequence[Fields], total: int) -> Table:

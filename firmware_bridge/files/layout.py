@@ -1,0 +1,102 @@
+"""Where the table lies in a text: its separator, preamble and header."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
+
+from firmware_bridge.files.cells import WHITESPACE, count_values, split
+from firmware_bridge.files.names import find_triads
+from firmware_bridge.files.text import Text
+
+MAX_PREAMBLE_LINES = 1000
+MAX_COLUMNS = 1000
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", WHITESPACE: "spaces"}
+
+_SHORTEST_TABLE = 5  # fewer rows before another header are part of the preamble
+
+
+def unwrapped(text: Text, head: str) -> tuple[Text, str]:
+    """Undoes what a spreadsheet does to lines that it took for single cells: quotes, semicolons."""
+
+    def unwrap(block: str) -> str:
+        lines = (line.rstrip(";") for line in block.split("\n"))
+        return "\n".join(
+            line[1:-1].replace('""', '"') if line[:1] == '"' == line[-1] else line for line in lines
+        )
+
+    last = head[-4000:].split("\n")[1:-1][-5:]
+    if not last or not all(re.fullmatch(r'"[^"]+";*|[^";]+;+', line) for line in last):
+        return text, head
+    return replace(text, blocks=lambda: (unwrap(block) for block in text.blocks())), unwrap(head)
+
+
+def find_separator(lines: Sequence[str]) -> str:
+    """The one that finds the most values in the last lines."""
+    last = [line for line in lines if re.search(r"\d", line)][-20:]
+    found = {
+        separator: sum(n for line in last if (n := count_values(split(line, separator))) >= 3)
+        for separator in SEPARATORS
+    }
+    most = max(found.values())
+    # Commas and spaces also occur inside cells, so a rarer separator wins with fewer values.
+    return next((s for s, n in found.items() if n > 0.6 * most), ",")
+
+
+def find_header(lines: Sequence[str], separator: str) -> tuple[int, list[str], int]:
+    """The line of the first sample, the columns' names if any, and the preamble's length."""
+    header, start, rows = None, None, 0
+    names: list[str] = []
+    for index, line in enumerate(lines[:MAX_PREAMBLE_LINES]):
+        cells = split(line, separator)
+        values = count_values(cells)
+        if values < 3 and (found := _names(line, separator)) and found != names:
+            header, names, start, rows = index, found, None, 0
+        elif values >= 3 or (header is not None and (values > 1 or count_values(cells[:1]))):
+            start, rows = index if start is None else start, rows + 1
+            if rows == (20 if header is None else _SHORTEST_TABLE):
+                break
+        elif names and start is None and len(cells) >= 3 and cells != names and line[0] != "#":
+            # A row of units, under the names
+            names = [" ".join(two).strip() for two in zip_longest(names, cells, fillvalue="")]
+    if header is None:
+        return _without_known_header(lines, separator)
+    return len(lines) if start is None else start, names, header
+
+
+def _without_known_header(lines: Sequence[str], separator: str) -> tuple[int, list[str], int]:
+    """The samples start with the first long run of rows like those at the end."""
+    counts = Counter(n for line in lines[-50:] if (n := count_values(split(line, separator))) >= 3)
+    usual = counts.most_common(1)[0][0] if counts else 3
+    start, run = len(lines), 0
+    for index, line in enumerate(lines[:MAX_PREAMBLE_LINES]):
+        if cells := split(line, separator):
+            run = run + 1 if count_values(cells) >= min(usual, 4) else 0
+            start = index if run == 1 else start
+            if run == _SHORTEST_TABLE:
+                break
+    above = split(next((line for line in reversed(lines[:start]) if line.strip()), ""), separator)
+    is_header = sum(map(bool, above)) >= usual and not count_values(above)
+    return start, above if is_header and separator != WHITESPACE else [], start
+
+
+def aligned(names: list[str], width: int) -> list[str]:
+    """Between spaces, the name of a time or its value may be two words. Count from the right."""
+    columns = sorted(column for triad in find_triads(names) for column in triad.columns)
+    if not 0 < len(columns) <= width or columns != list(range(len(names)))[-len(columns) :]:
+        return names
+    return ([""] * width + names)[-width:]
+
+
+def _names(line: str, separator: str) -> list[str]:
+    """The cells of a line that names an x, a y and a z."""
+    if not all(axis in line.lower() for axis in "xyz"):
+        return []
+    line = re.sub(r"^(?:#|//|%)+ *", "", line)
+    if separator == WHITESPACE:
+        cells = split(line, "," if "," in line else separator)
+        names = re.sub(r"\n(?=[(\[])", " ", "\n".join(cells)).split("\n")  # "time (s)" is one
+    else:
+        names = split(line, separator)
+    return names if len(names) <= MAX_COLUMNS and find_triads(names) else []

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from functools import partial
-from itertools import count, islice
+from itertools import count, islice, repeat
 
 from firmware_bridge.errors import SourceError
 from firmware_bridge.files.blobs import Blob
@@ -61,12 +61,18 @@ def xls_sheets(blob: Blob) -> list[Text]:
 
 def ods_sheets(content: Blob) -> list[Text]:
     """`content` is the workbook's content.xml."""
+
+    def rows(name: str) -> Rows:
+        for sheet, row, copies in _ods_rows(content):
+            yield from repeat(row, copies * (sheet == name))
+
     with _faults():
-        names = list(dict.fromkeys(name for name, _ in _ods_rows(content)))
-    return _texts(content, names, lambda name: (row for n, row in _ods_rows(content) if n == name))
+        names = list(dict.fromkeys(name for name, _, _ in _ods_rows(content)))
+    return _texts(content, names, rows)
 
 
-def _ods_rows(content: Blob) -> Iterator[tuple[str, list[str]]]:
+def _ods_rows(content: Blob) -> Iterator[tuple[str, list[str], int]]:
+    """Each row with its sheet's name, and how many times it stands there."""
     from xml.etree.ElementTree import Element, iterparse
 
     name = ""
@@ -88,7 +94,7 @@ def _ods_rows(content: Blob) -> Iterator[tuple[str, list[str]]]:
                     if value or cell is not element[-1]:  # the last one pads the row to the edge
                         row += [value] * min(copies, MAX_COLUMNS - len(row))
                 copies = int(element.get(_ODS_TABLE + "number-rows-repeated", 1))
-                yield from [(name, row)] * (min(copies, _BLOCK_ROWS) if any(row) else 1)
+                yield name, row, min(copies, MAX_ROWS) if any(row) else 1
                 parents[-1].remove(element)
 
 

@@ -16,7 +16,7 @@ from firmware_bridge.source import Floats
 
 _STATED_RATE = re.compile(
     r"(?:(?:sampl(?:e|ing)|update|output|measurement|data)[ _]?(?:rate|freq\w*)|abtastrate"
-    r"|^\W*(?:rate|frequency|fs|odr)|\bat(?= [\d.,]+ ?hz))"
+    r"|^\W{0,9}(?:rate|frequency|fs|odr)|\bat(?= [\d.,]+ ?hz))"
     r"[\W_]{0,9}(?:hz\W{0,9})?(\d{1,6}(?:[.,]\d+)?)(?![\d.,]* ?(?:k|ms))",
     re.IGNORECASE | re.MULTILINE,
 )

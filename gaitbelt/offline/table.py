@@ -36,7 +36,7 @@ def recording_table(
         *map(Caution, warnings),
     ]
     if summary["strides"]:
-        sections = [Section(name, about), *measure_sections(summary)]
+        sections = [Section(name, about), *measure_sections(summary, plots=False)]
     else:
         sections = [Section(name, [*about, *cautions(summary)])]
     if len(bouts) > 1 or (bouts and not summary["strides"]):

@@ -17,7 +17,10 @@ from scipy.ndimage import gaussian_filter1d
 
 from clinic.lab.key_events import PARAMETERS, SHIPPED_TABLES, JointTable, curve_deg
 
-ANGLES_SOURCE = "fitted on speed alone to adult group means of Bovi et al. 2011, height 1.71 m"
+ANGLES_SOURCE = (
+    "fitted on speed alone to adult group means of Bovi et al. 2011 (height 1.71 m), "
+    "with that laboratory's zero angle"
+)
 
 # After heel contact: name, derivative that is extreme there, its sign, and the percents searched.
 EXTREMES = {

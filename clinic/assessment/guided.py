@@ -1,6 +1,7 @@
-"""An assessment on the dashboard: from its start, every walk that the belt reports belongs to it."""
+"""An assessment on the dashboard: each walk that the belt reports from its start on."""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,10 +11,11 @@ from sqlalchemy import Connection, delete, insert, select, update
 
 from clinic.assessment.tables import assessments
 from clinic.assessment.visit import SPEEDS_M_S, STANDARD_SPEED_M_S, Visit
-from clinic.assessment.walks import COURSES_M, find_passages, measure_walks
+from clinic.assessment.walks import COURSES_M, Passage, find_passages, measure_walks
 from clinic.errors import ClinicError
 from clinic.history import assignments, events, patients
 from clinic.history.text import checked_text
+from streaming.messages import event_time_s, split_id
 
 LONGEST_S = 3600  # one that is left open does not collect the next days' walking
 _LONGEST_NAME = 40
@@ -76,23 +78,32 @@ def start(db: Connection, patient_id: int, name: str, course_m: float) -> int:
     )
 
 
-def _events(db: Connection, assessment: Assessment, *types: str) -> Iterator[dict[str, Any]]:
-    """With times from the assessment's start, since the belt's own restart with its daemon."""
+def _messages(db: Connection, assessment: Assessment, *types: str) -> Iterator[dict[str, Any]]:
     period = assessment.started_utc, assessment.closes_utc
-    for message in events.of_patient(db, assessment.patient_id, *period, types):
-        elapsed_s = datetime.fromisoformat(message["utc"]).timestamp() - assessment.started_utc
-        shift_s = elapsed_s - message["t" if message["type"] == "step" else "end"]
-        yield message | {
-            key: message[key] + shift_s for key in ("t", "start", "end") if key in message
-        }
+    return events.of_patient(db, assessment.patient_id, *period, types)
 
 
 def bouts_so_far(db: Connection, assessment: Assessment) -> int:
-    return sum(1 for _ in _events(db, assessment, "bout"))
+    return sum(1 for _ in _messages(db, assessment, "bout"))
+
+
+def _passages(db: Connection, assessment: Assessment) -> Iterator[Passage]:
+    """With times from the assessment's start, since the belt's own begin again with its daemon."""
+    streams = defaultdict(list)
+    for message in _messages(db, assessment, "step", "stride", "gait", "turn", "bout"):
+        streams[(split_id(message["id"]) or ("", 0))[0]].append(message)
+    for messages in streams.values():
+        first_utc = datetime.fromisoformat(messages[0]["utc"]).timestamp()
+        shift_s = first_utc - assessment.started_utc - event_time_s(messages[0])
+        yield from find_passages(
+            message
+            | {key: message[key] + shift_s for key in ("t", "start", "end") if key in message}
+            for message in messages
+        )
 
 
 def walks_so_far(db: Connection, assessment: Assessment) -> list[dict[str, Any]]:
-    passages = find_passages(_events(db, assessment, "step", "stride", "gait", "turn", "bout"))
+    passages = list(_passages(db, assessment))
     left_out = [
         any(abs(passage.steps[0]["t"] - start_s) < _SAME_WALK_S for start_s in assessment.left_out)
         for passage in passages

@@ -33,4 +33,22 @@ LEADING = tuple(MEASURES)[:8]
 
 # The smallest change in a visit's value that exceeds test-retest noise (1.96·√2·SEM), from
 # `validation/assessment.py`.
-DETECTABLE_CHANGE: dict[str, float] = {}
+DETECTABLE_CHANGE: dict[str, float] = {
+    "index_ap": 0.19,
+    "index_v": 0.13,
+    "index_ml": 0.18,
+    "step_time_asymmetry": 0.049,
+    "alr": 0.79,
+    "excursion_v_m": 0.011,
+    "cadence_spm": 13.0,
+    "stride_length_m": 0.17,
+    "harmonic_ratio_ap": 0.71,
+    "harmonic_ratio_v": 0.79,
+    "harmonic_ratio_ml": 0.49,
+    "recovery": 0.11,
+    "beq": 0.66,
+    "fsc": 0.14,
+    "plr": 0.0071,
+    "fse": 0.5,
+    "fst": 0.25,
+}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from clinic.assessment.measures import LEADING, MEASURES
@@ -20,6 +21,14 @@ from clinic.report.svg import (
 )
 
 
+def _finish(panel: Axes, key: str) -> None:
+    set_title(panel, MEASURES[key].name)
+    if MEASURES[key].better < 0:  # an asymmetry: do not magnify noise around zero
+        panel.update_datalim([(1, 0), (1, 0.2)], updatex=False)
+    panel.margins(0.12)
+    panel.yaxis.set_major_locator(MaxNLocator(4))
+
+
 def speed_plot(visit: Visit, speed_m_s: float) -> Plot:
     figure, panels = new_figure(2, 4, height_in=3.9, sharex=True)
     for panel, key in zip(panels, LEADING, strict=True):
@@ -35,9 +44,7 @@ def speed_plot(visit: Visit, speed_m_s: float) -> Plot:
         if reading["at_speed"] is not None:
             at = speed_m_s, factor * reading["at_speed"]
             panel.plot(*at, "D", color=SECONDARY, markersize=7, label=f"At {speed_m_s:g} m/s")
-        set_title(panel, MEASURES[key].name)
-        panel.margins(0.12)
-        panel.yaxis.set_major_locator(MaxNLocator(4))
+        _finish(panel, key)
     figure.supxlabel("walking speed, m/s", fontsize=9)
     add_legend(figure)
     caption = "Each walk's middle against its speed, and the line through the walks."
@@ -58,10 +65,8 @@ def visits_plot(visits: Sequence[Visit], speed_m_s: float) -> Plot:
         )
         panel.plot(numbers, factor * means, "o:", color=MUTED, fillstyle="none", label="Plain mean")
         panel.plot(numbers, factor * matched, "D-", color=SECONDARY, label=f"At {speed_m_s:g} m/s")
-        set_title(panel, MEASURES[key].name)
-        panel.margins(0.12)
+        _finish(panel, key)
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        panel.yaxis.set_major_locator(MaxNLocator(4))
     figure.supxlabel("visit", fontsize=9)
     add_legend(figure)
     caption = "The shaded band is the detectable change between the first visit and the last."

@@ -104,7 +104,7 @@ def findings(visit: Visit, speed_m_s: float) -> dict[str, str]:
         )
     if speeds:
         estimated_m = float(np.median([walk["estimated_m"] for walk in visit.usable]))
-        if not 0.75 <= estimated_m / visit.course_m <= 1.33:
+        if not 0.8 <= estimated_m / visit.course_m <= 1.3:
             found["distance_doubtful"] = (
                 f"The belt makes these walks about {estimated_m:.1f} m long. Check that the course "
                 f"is {visit.course_m:g} m, because every speed rests on that."

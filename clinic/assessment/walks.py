@@ -24,7 +24,7 @@ _EFFORT = ("alr", "recovery", "beq", "fsc", "plr", "fse", "fst")
 
 # A walk's length as the belt estimates it, over the course's.
 _SHUFFLE = 0.3  # less is turning round or getting ready
-_ALONE = (0.7, 1.4)
+_ALONE = (0.7, 1.7)  # very slow walking is overestimated; there and back would be 2
 _IN_COMPANY = (0.5, 1.7)  # a person's estimate may be off, but then it is off in every walk
 _FROM_OTHERS = (0.8, 1.25)
 
@@ -58,7 +58,7 @@ def find_passages(events: Iterable[Event], trunk: TrunkMeasures | None = None) -
     turns = [t for t in by_type["turn"] if abs(t.get("angle_deg") or 0) >= _ABOUT_TURN_DEG]
     cuts = sorted((turn["start"] + turn["end"]) / 2 for turn in turns)
     passages: list[Passage] = []
-    for bout in by_type["bout"]:
+    for bout in sorted(by_type["bout"], key=lambda bout: bout["start"]):
         start, end = bout["start"] - 0.01, bout["end"] + 0.01
         groups: list[list[Event]] = []
         for step in sorted(

@@ -80,7 +80,7 @@ def _up(landmarks: Mapping[str, Array]) -> Array:
     sacrum = landmarks["sacrum"]
     for foot in ("left_heel", "right_heel", "left_ankle", "right_ankle"):
         if foot in landmarks and len(rise := (leg := sacrum - landmarks[foot])[seen(leg)]):
-            axis = int(np.argmax(np.abs(mean := rise.mean(axis=0))))
+            axis = int(np.argmax(np.abs(mean := rise.mean(axis=0)) - 2 * rise.std(axis=0)))
             return np.asarray(np.eye(3)[axis] * np.sign(mean[axis]))
     _, y, z = sacrum[seen(sacrum)].T
     y_fits, z_fits = (

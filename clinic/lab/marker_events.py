@@ -135,7 +135,7 @@ def marker_measures(trials: Sequence[MarkerTrial], height_assumed: bool) -> dict
     return {
         "steps": sum(len(trial.contacts) for trial in trials),
         "bouts": len(bouts),
-        "strides": len(strides),
+        "strides": max(sum(each.stride.side == side for each in strides) for side in SIDES),
         "walking_s": sum(spans_s),
         "distance_m": sum(
             span_s * sum(s.length_m for s in bout) / sum(map(_duration_s, bout))

@@ -31,11 +31,9 @@ def _files(summary: Summary) -> Section:
         if file["cut"]:
             words.append(f"Strides are cut at the {file['cut']}.")
         if offset := file["in_pelvis_m"]:
-            ahead, left, above = (f"{1000 * offset[axis]:z.0f} mm" for axis in ("ap", "ml", "v"))
-            words.append(
-                f"The in-pelvis point is {ahead} ahead of, {left} left of and {above} above the "
-                "sacrum."
-            )
+            ways = {"ap": ("back", "forward"), "ml": ("right", "left"), "v": ("down", "up")}
+            moves = (f"{1000 * abs(m):.0f} mm {ways[axis][m > 0]}" for axis, m in offset.items())
+            words.append(f"From the sacrum, the in-pelvis point is {', '.join(moves)}.")
         blocks.append(" ".join([*words, *file["notes"]]))
     return Section("Files", blocks)
 

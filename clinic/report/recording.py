@@ -63,7 +63,7 @@ def write_recording_report(
             f"{counted(summary['steps'], 'step')} in {counted(summary['bouts'], 'bout')}, "
             + duration(summary["walking_s"]),
         ),
-        *(("Read as", note) for note in notes),
+        *(("Note", note) for note in notes),
     ]
     whole: list[Block] = [overview_plot(digest.overview, summary["duration_s"] or 0.0)]
     if digest.clock_broke_at_s is not None:

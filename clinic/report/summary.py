@@ -114,7 +114,8 @@ def _deviation_blocks(measures: Measures) -> list[Block]:
         ["Beyond the band's edge (EFDI)", number(efdi, 2, "SD"), "0 inside the band"],
         ["From stride to stride (FVI)", number(fvi, 1, "%"), "of body weight"],
     ]
-    blocks: list[Block] = [Table(["Deviation", "Estimate", ""], rows, prose=True)]
+    caption = "Low values do not mean healthy: most people after stroke also stay inside the band."
+    blocks: list[Block] = [Table(["Deviation", "Estimate", ""], rows, caption, prose=True)]
     speed_m_s, (slowest, fastest) = measures.get("speed_m_s"), SPEED_RANGE_M_S
     if cfdi is None and speed_m_s is not None and not slowest <= speed_m_s <= fastest:
         blocks.append(
@@ -126,18 +127,22 @@ def _deviation_blocks(measures: Measures) -> list[Block]:
     return blocks
 
 
-def measure_sections(measures: Measures, affected: str | None = None) -> list[Section]:
-    from clinic.report.plots import band_plot, loop_plot  # the tables above need no Matplotlib
-
+def measure_sections(
+    measures: Measures, affected: str | None = None, *, plots: bool = True
+) -> list[Section]:
+    """Without plots, Matplotlib is not needed."""
     symmetry: list[Block] = [symmetry_table(measures)]
     if footfall := footfall_of(measures.get("sides"), affected):
         symmetry.append(footfall_table(footfall, affected))
     effort: list[Block] = [_effort_table(measures)]
-    if loop := measures.get("loop"):
-        effort.append(loop_plot(loop))
     deviation = _deviation_blocks(measures)
-    if curve := dig(measures, "deviation.curve"):
-        deviation.append(band_plot(curve, measures.get("speed_m_s")))
+    if plots:
+        from clinic.report.plots import band_plot, loop_plot
+
+        if loop := measures.get("loop"):
+            effort.append(loop_plot(loop))
+        if curve := dig(measures, "deviation.curve"):
+            deviation.append(band_plot(curve, measures.get("speed_m_s")))
     return [
         _pace(measures),
         Section("Symmetry", symmetry),

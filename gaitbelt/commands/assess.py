@@ -1,7 +1,6 @@
 """`gaitbelt assess`: the six-walk assessment from a visit's recordings, beside earlier visits."""
 
 import argparse
-from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,7 +19,6 @@ if TYPE_CHECKING:
     from clinic.assessment.walks import Passage
 
 LONGEST_FILE_S = 3600
-MOST_SAMPLES = 4_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -84,24 +82,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _passages(path: Path, args: argparse.Namespace) -> list["Passage"]:
     import numpy as np
 
-    from clinic.assessment.recorded import recorded_passages
-    from dsp.engine import Engine
-    from firmware_bridge.files.reader import open_recording
+    from firmware_bridge.source import Samples
+    from gaitbelt.offline.job import Job, Options
 
-    recording = open_recording(path, rate_hz=args.rate)
-    engine = Engine(args.height, args.sensor_height, axes=args.axes)
-    events, times, values = [], [np.empty(0)], [np.empty((0, 3))]
-    with closing(recording.blocks) as blocks:
-        for samples in blocks:
-            times.append(samples.t)
-            values.append(samples.acc)
-            if sum(map(len, times)) > min(LONGEST_FILE_S * recording.rate_hz, MOST_SAMPLES):
-                raise ClinicError(f"{path} is over an hour long: cut out the part with the walks")
-            events += engine.push(*samples)
-    events += engine.flush()
+    given = {"height_m": args.height, "sensor_height_m": args.sensor_height, "axes": args.axes}
+    job = Job(path, Options({key: value for key, value in given.items() if value}, args.rate))
+    times, values, count = [np.empty(0)], [np.empty((0, 3))], 0
+
+    def keep(samples: Samples) -> None:
+        nonlocal count
+        times.append(samples.t)
+        values.append(samples.acc)
+        if (count := count + len(samples.t)) > LONGEST_FILE_S * job.recording.rate_hz:
+            raise ClinicError(f"{path} is over an hour long: cut out the part with the walks")
+
+    events = [event for block in job.events(None, keep) for event in block]
     t = np.concatenate(times)
     t -= next(iter(t[np.isfinite(t)]), 0.0)
-    return recorded_passages((e.to_dict() for e in events), t, np.concatenate(values), args.axes)
+
+    from clinic.assessment.recorded import recorded_passages
+
+    return recorded_passages(events, t, np.concatenate(values), job.settings.get("axes"))
 
 
 def _check(args: argparse.Namespace) -> None:

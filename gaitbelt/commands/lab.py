@@ -16,9 +16,6 @@ from gaitbelt.commands.clinical_arguments import (
 )
 from gaitbelt.commands.lab_tools import TOOLS
 
-SACRUM_SHARE_OF_HEIGHT = 0.59
-ASSUMED_HEIGHT_M = 1.70
-
 
 def _numbers(count: int, high: float, unit: str) -> Callable[[str], tuple[float, ...]]:
     def parse(text: str) -> tuple[float, ...]:
@@ -120,6 +117,7 @@ def run(args: argparse.Namespace) -> int:
     from clinic.lab.markers import MarkerSettings
     from clinic.lab.session import Settings, analyze_trials
     from clinic.lab.trial_report import trial_sections
+    from dsp.stride import SACRUM_SHARE, USUAL_HEIGHT_M
 
     band = None
     if args.band:
@@ -127,8 +125,7 @@ def run(args: argparse.Namespace) -> int:
         labels = group_labels({key.strip(): value for key, _, value in pairs})
         band = choose_band(load_bands(args.band), labels)
     markers = MarkerSettings(
-        sacrum_height_m=args.sensor_height
-        or SACRUM_SHARE_OF_HEIGHT * (args.height or ASSUMED_HEIGHT_M),
+        sacrum_height_m=args.sensor_height or SACRUM_SHARE * (args.height or USUAL_HEIGHT_M),
         treadmill_m_s=args.treadmill_speed,
         cut=args.cut,
         in_pelvis=args.in_pelvis,

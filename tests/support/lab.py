@@ -30,17 +30,17 @@ class CommandLine:
     def text(self, *words):
         """The output, with each run of white space as one space."""
         status, out, err = self._run(words)
-        assert (status, err) == (0, "")
+        assert (status, err) == (0, ""), err
         return " ".join(out.split())
 
     def json(self, *words):
         status, out, err = self._run([*words, "--json"])
-        assert (status, err) == (0, "")
+        assert (status, err) == (0, ""), err
         return [json.loads(line, parse_constant=pytest.fail) for line in out.splitlines()]
 
     def refusal(self, *words):
         status, out, err = self._run(words)
-        assert (status, out, err.count("\n")) == (2, "", 1)
+        assert (status, out, err.count("\n")) == (2, "", 1), err
         return err
 
 

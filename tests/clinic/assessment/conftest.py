@@ -1,3 +1,5 @@
+from tests.support.browser import browser, page
+from tests.support.dashboard import dashboard
 from tests.support.lab import cli
 
-__all__ = ["cli"]
+__all__ = ["browser", "cli", "dashboard", "page"]

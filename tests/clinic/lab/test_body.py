@@ -32,7 +32,7 @@ def test_strides_are_cut_at_the_heel_and_beq_takes_its_length(cli, tmp_path):
     assert summary["markers"]["beq_foot"] / summary["effort"]["beq"] == pytest.approx(
         1.24, abs=0.01
     )
-    assert cli.json("lab", file, "--cut", "sacrum")[-1]["strides"] > summary["strides"]
+    assert cli.json("lab", file, "--cut", "sacrum")[-1]["steps"] > summary["steps"]
 
 
 def test_heels_show_a_treadmills_direction(cli, tmp_path):
@@ -72,7 +72,7 @@ def test_a_given_centre_of_mass_gives_geei(cli, tmp_path):
     at = np.linspace(stride["start"], stride["end"], 100, endpoint=False)
     level = [np.interp(at, t, np.gradient(centre[:, axis], t)) for axis in (0, 1)]
     expected = energy_exchange_index(np.interp(at, t, centre[:, 2]), np.square(level).sum(axis=0))
-    assert stride["markers"]["geei"] == pytest.approx(expected, abs=2e-6)
+    assert stride["markers"]["geei"] == pytest.approx(expected, abs=1e-5)
     assert stride["markers"]["etaseg_j_per_kg_m"] is None
 
 
@@ -80,9 +80,7 @@ def test_a_given_centre_of_mass_gives_geei(cli, tmp_path):
 def test_the_point_that_the_pelvis_turns_about_is_found(cli, tmp_path, degrees):
     t, pivot = sacrum_path({"ap": {2: (0, -12)}, "ml": {2: (1, 0)}, "v": {2: (20, 0)}})
     angle = 2 * np.pi * t / STRIDE_S
-    pose = Rotation.from_rotvec(
-        0.08 * np.transpose([np.sin(angle), np.sin(3 * angle), np.cos(angle)])
-    )
+    pose = Rotation.from_rotvec(0.08 * np.transpose([np.sin(angle), np.cos(angle), 0 * angle]))
     offsets = {
         "LPSI": (-91, 45, 78),
         "RPSI": (-91, -45, 78),

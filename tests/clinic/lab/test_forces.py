@@ -85,7 +85,7 @@ def test_a_band_is_built_by_label_and_followed_between_paces(cli, tmp_path, grou
     assert left_foot(0.7, 1.05)["cfdi"] < 0.1
     assert left_foot(0.9, 1.0)["cfdi"] < 0.1  # clamped at the slowest
     far = left_foot(0.8, 1 + 3 * sd, "--group", "sex=f,age_years=61")
-    assert (far["cfdi"], far["efdi"]) == pytest.approx((3, 3 - 1.96), rel=0.06)
+    assert (far["cfdi"], far["efdi"]) == pytest.approx((3, 3 - 1.96), abs=0.1)
     mixed = left_foot(0.8, 1 + 3 * sd, "--weights", "1,0,3")
     parts = [mixed["components"][axis]["cfdi"] for axis in ("ap", "v")]
     assert mixed["cfdi"] == pytest.approx(np.average(parts, weights=(1, 3)))

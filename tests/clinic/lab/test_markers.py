@@ -73,7 +73,7 @@ def test_events_are_shaped_as_the_belts(cli, tmp_path):
     for event in events:
         assert set(numbers_in(belt[event["type"]])) - set(numbers_in(event)) <= {"worn_s"}
     steps = [event for event in events if event["type"] == "step"]
-    assert [step["side"] for step in steps[:3]] == ["right", "left", "right"]  # sway leads the foot
+    assert [step["side"] for step in steps[:3]] == ["left", "right", "left"]  # it sways left first
     assert events[-1]["quality"]["height_assumed"]
 
 
@@ -124,7 +124,7 @@ def test_short_gaps_are_filled_and_long_ones_left_out(measure, hidden):
 
     found = measure(t, path)
 
-    assert 10 < found["strides"] < whole["strides"]
+    assert 5 < found["strides"] < whole["strides"]
     assert numbers_in(found["effort"]) == same_effort(whole, rel=0.005)
     assert "gap" in found["quality"]["reasons"]
     notes = " ".join(found["files"][0]["notes"])

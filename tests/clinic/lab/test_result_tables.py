@@ -39,7 +39,8 @@ def test_swapping_the_sides_changes_only_signs(a, b):
     [
         "Side;Step length (cm)\nleft;39,0\nright;50\nleft;41\nright;\n",
         "left_step_length_m,right_step_length_m\n0.39,0.5\n0.41,\n",
-        '{"type": "step"}\n{"type": "summary", "sides": {"step_length_m": {"left": 0.4, "right": 0.5}}}',
+        '{"type": "step"}\n'
+        '{"type": "summary", "sides": {"step_length_m": {"left": 0.4, "right": 0.5}}}',
     ],
 )
 def test_footfalls_in_each_layout(cli, table, text):

@@ -1,0 +1,116 @@
+"""Tries the six-walk assessment on corridor laps, and measures its test-retest noise.
+
+    python validation/assessment.py
+
+No public recording follows the six-walk protocol. Those of Felius et al. are two minutes of 14 m
+laps at one pace, so each half lap stands in for a walk of 7 m. Prints DETECTABLE_CHANGE for
+clinic/assessment/measures.py, then the figures for docs/papers.md.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from belt_trials import BeltTrial, belt_trials
+
+from clinic.assessment.measures import LEADING, MEASURES
+from clinic.assessment.recorded import recorded_passages
+from clinic.assessment.visit import FEWEST_FOR_A_LINE, WALKS, Visit
+from clinic.assessment.walks import Passage, measure_walks
+from clinic.statistics import Reliability, reliability
+
+LAP_M = 14.0
+
+
+@cache
+def corridor_trials() -> list[tuple[BeltTrial, list[Passage]]]:
+    """Of people after stroke: only their corridor's length is known."""
+    trials = [trial for trial in belt_trials() if trial.cohort == "stroke"]
+    return [
+        (t, recorded_passages(t.events(gyro=True), t.table[:, 0], t.table[:, 1:4], None))
+        for t in trials
+    ]
+
+
+def _between_turns(trial: BeltTrial, walk: dict) -> bool:
+    """A whole lap by the reference: it has a turn at each end and none inside."""
+    turns = [(start + end) / 2 for start, end, *_ in trial.about["reference"].get("turns", [])]
+    near = [any(abs(turn - walk[end]) < 3 for turn in turns) for end in ("start", "end")]
+    return all(near) and not any(walk["start"] + 3 < turn < walk["end"] - 3 for turn in turns)
+
+
+def lap_table() -> str:
+    laps, there, errors = [], 0, []
+    for trial, passages in corridor_trials():
+        reference = trial.about["reference"]
+        own = [
+            walk for walk in measure_walks(passages, LAP_M) if walk and _between_turns(trial, walk)
+        ]
+        laps += own
+        there += max(len(reference.get("turns", [])) - 1, 0)
+        speeds = [walk["speed_m_s"] for walk in own if not walk["problem"]]
+        if speeds and reference.get("median_speed_m_s"):
+            errors.append(np.median(speeds) - reference["median_speed_m_s"])
+    return (
+        "| Laps between two turns | Found | Accepted | Speed against foot sensors: bias | Mean "
+        "error |\n"
+        "|---|---|---|---|---|\n"
+        f"| {there} | {len(laps)} | {sum(not lap['problem'] for lap in laps)} | "
+        f"{np.mean(errors):+.2f} m/s | {np.mean(np.abs(errors)):.2f} m/s ({len(errors)} "
+        "recordings) |"
+    )
+
+
+def _as_visit(passages: list[Passage], from_samples: bool) -> Visit:
+    halves = []
+    for passage, lap in zip(passages, measure_walks(passages, LAP_M), strict=True):
+        if lap and not lap["problem"]:
+            middle, trunk = len(passage.steps) // 2, passage.trunk if from_samples else None
+            for steps in (passage.steps[:middle], passage.steps[middle:]):
+                halves.append(replace(passage, steps=steps, trunk=trunk))
+    return Visit("", LAP_M / 2, [walk for walk in measure_walks(halves[:WALKS], LAP_M / 2) if walk])
+
+
+@cache
+def retest(from_samples: bool) -> dict[str, Reliability]:
+    """Of each measure's mean over six walks, in people after stroke."""
+    visits = defaultdict(list)
+    for trial, passages in corridor_trials():
+        if trial.path.parent.name == "retest":
+            visit = _as_visit(passages, from_samples)
+            if len(visit.usable) >= FEWEST_FOR_A_LINE:
+                visits[trial.subject].append(visit)
+    pairs = [pair for pair in visits.values() if len(pair) == 2]
+    return {
+        key: reliability([[visit.reading(key, 0)["mean"] for visit in pair] for pair in pairs])
+        for key in MEASURES
+    }
+
+
+def detectable_changes() -> dict[str, float]:
+    """The larger of those from files and from the dashboard's rolling windows."""
+    return {
+        key: float(f"{max(retest(way)[key].detectable_change for way in (True, False)):.2g}")
+        for key in MEASURES
+    }
+
+
+def retest_table() -> str:
+    people = retest(True)[LEADING[0]].people
+    lines = [
+        f"| {people} people after stroke | ICC(3,1), files | ICC(3,1), dashboard | Detectable "
+        "change |",
+        "|---|---|---|---|",
+    ]
+    for key in LEADING:
+        measure = MEASURES[key]
+        change = detectable_changes()[key] * measure.factor
+        iccs = " | ".join(f"{retest(way)[key].icc:.2f}" for way in (True, False))
+        lines.append(f"| {measure.name} | {iccs} | {change:.2g} |")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print("DETECTABLE_CHANGE =", detectable_changes())
+    print(lap_table(), retest_table(), sep="\n\n")

@@ -1,0 +1,120 @@
+"""Fits the healthy band of dsp/healthy_band.py, and tests it on people left out of the fit.
+
+    python validation/healthy_band.py
+
+Prints the constants to put there, then the figures for docs/papers.md.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from belt_trials import belt_trials
+
+from clinic.statistics import discrimination
+from dsp.deviation import band_distance
+from dsp.healthy_band import CENTRE_SPEED_M_S, SPEED_RANGE_M_S, even_harmonics
+
+MEAN_HARMONICS = even_harmonics(4)
+SD_HARMONICS = even_harmonics(1)
+
+
+@dataclass(frozen=True)
+class Walk:
+    subject: str
+    cohort: str
+    speed_m_s: float  # the belt's own estimate, since that is what the band is looked up by
+    curve: np.ndarray
+    fvi: float | None
+
+
+def walks() -> list[Walk]:
+    found = []
+    for trial in belt_trials():
+        summary, deviation = trial.summary, trial.summary["deviation"]
+        if trial.cohort in ("healthy", "stroke") and deviation["curve"] and not trial.mock:
+            curve = np.array(deviation["curve"])
+            found.append(
+                Walk(trial.subject, trial.cohort, summary["speed_m_s"], curve, deviation["fvi"])
+            )
+    return found
+
+
+def in_range(walk: Walk) -> bool:
+    return SPEED_RANGE_M_S[0] <= walk.speed_m_s <= SPEED_RANGE_M_S[1]
+
+
+def fit(healthy: list[Walk]) -> tuple[np.ndarray, np.ndarray]:
+    """The mean's harmonics at the centre speed and per m/s; the log SD's level, slope and shape."""
+    subjects = [walk.subject for walk in healthy]
+    share = np.array([1 / subjects.count(subject) for subject in subjects])  # one vote a person
+    faster = np.array([walk.speed_m_s - CENTRE_SPEED_M_S for walk in healthy])
+    curves = np.array([walk.curve for walk in healthy]) - 1
+    points = curves.shape[1]
+    by_speed = np.column_stack([np.ones(len(faster)), faster])
+    by_point = np.hstack(
+        [np.repeat(by_speed, points, axis=0), np.tile(SD_HARMONICS.T, (len(faster), 1))]
+    )
+    log_sd, root_share = np.array([-2.5, 0, 0, 0]), np.repeat(share, points) ** 0.5
+    for _ in range(50):  # maximum likelihood: weighted least squares, and a scoring step for the SD
+        weight = (share**0.5 * np.exp(-log_sd[1] * faster))[:, None]
+        harmonics = curves @ MEAN_HARMONICS.T * 2 / points
+        mean = np.linalg.lstsq(weight * by_speed, weight * harmonics)[0]
+        z = (curves - by_speed @ mean @ MEAN_HARMONICS).ravel() / np.exp(by_point @ log_sd)
+        step = np.linalg.lstsq(root_share[:, None] * by_point, root_share * (z**2 - 1) / 2)[0]
+        log_sd += step.clip(-0.5, 0.5)
+    return mean, log_sd
+
+
+def distances(walk: Walk, mean: np.ndarray, log_sd: np.ndarray) -> tuple[float, float]:
+    by_speed = np.array([1, walk.speed_m_s - CENTRE_SPEED_M_S])
+    sd = np.exp(by_speed @ log_sd[:2] + log_sd[2:] @ SD_HARMONICS)
+    return band_distance(walk.curve, 1 + by_speed @ mean @ MEAN_HARMONICS, sd)
+
+
+def left_out(every: list[Walk]) -> dict[str, np.ndarray]:
+    """By cohort, one row a person: CFDI, EFDI, FVI and speed, from a band fitted without them."""
+    usable = [walk for walk in every if in_range(walk)]
+    people = defaultdict(list)
+    for cohort, subject in dict.fromkeys((walk.cohort, walk.subject) for walk in usable):
+        band = fit([w for w in usable if w.cohort == "healthy" and w.subject != subject])
+        own = [(*distances(w, *band), w.fvi, w.speed_m_s) for w in usable if w.subject == subject]
+        people[cohort].append(np.nanmean(np.array(own, dtype=float), axis=0))
+    return {cohort: np.array(rows) for cohort, rows in people.items()}
+
+
+def separation_table(every: list[Walk]) -> str:
+    people = left_out(every)
+    stroke, healthy = people["stroke"], people["healthy"]
+    patients = len({walk.subject for walk in every if walk.cohort == "stroke"})
+    lines = [
+        f"| Left out of the fit | Healthy ({len(healthy)}), median | Stroke ({len(stroke)} of "
+        f"{patients} are within the band's speeds), median | ROC area |",
+        "|---|---|---|---|",
+    ]
+    for column, name in enumerate(("CFDI", "EFDI", "FVI, %", "Speed alone, m/s")):
+        ill, well = (
+            values[np.isfinite(values)] for values in (stroke[:, column], healthy[:, column])
+        )
+        roc = discrimination(ill, well)
+        area = f"{max(roc.auc, 1 - roc.auc):.2f}" + " (lower after stroke)" * (roc.auc < 0.5)
+        lines.append(f"| {name} | {np.median(well):.2f} | {np.median(ill):.2f} | {area} |")
+    return "\n".join(lines)
+
+
+def main() -> None:
+    every = walks()
+    healthy = [walk for walk in every if walk.cohort == "healthy"]
+    print("healthy speeds:", np.sort([walk.speed_m_s for walk in healthy]).round(2))
+    healthy = [walk for walk in healthy if in_range(walk)]
+    mean, log_sd = fit(healthy)
+    print(f"{len({walk.subject for walk in healthy})} people, {len(healthy)} walks")
+    print("MEAN_AT_CENTRE", mean[0].round(4).tolist())
+    print("MEAN_PER_M_S", mean[1].round(4).tolist())
+    print("SD_AT_CENTRE", np.exp(log_sd[0]).round(4), log_sd[2:].round(3).tolist())
+    print("LOG_SD_PER_M_S", log_sd[1].round(3))
+    print(separation_table(every))
+
+
+if __name__ == "__main__":
+    main()

@@ -19,6 +19,7 @@ from tests.support.deployed import (
     running,
     shell_function,
 )
+from tests.support.mosquitto import is_listening
 
 BELTS = ("belt-1", "belt-10", "lost")
 READER = "reader.serve"
@@ -46,7 +47,7 @@ def mosquitto(program, tmp_path_factory):
         shell_function("set_login", folder / "passwords", user, f"secret-{user}")
     shell_function("write_access_rules", folder)
     with running(command, folder / "log") as process:
-        eventually(lambda: not socket.create_connection(("127.0.0.1", port)).close(), "Mosquitto")
+        eventually(lambda: is_listening(port), "Mosquitto")
 
         def remove(user):
             shell_function("set_login", folder / "passwords", user)

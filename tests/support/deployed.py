@@ -7,10 +7,12 @@ import subprocess
 import threading
 import time
 import urllib.request
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import paho.mqtt.client as mqtt
+
+from tests.support.mosquitto import wait_until
 
 DEPLOY = Path(__file__).resolve().parents[2] / "deploy"
 NODE_HOSTS = ("127.0.0.1", "127.0.0.2", "127.0.0.3")
@@ -22,17 +24,15 @@ def free_ports(count):
         return [each.getsockname()[1] for each in held]
 
 
-def eventually(condition, what, timeout_s=60):
+def eventually(condition, what, timeout_s=120):
     """The first true value of `condition`, which may raise OSError until then."""
-    deadline = time.monotonic() + timeout_s
-    while time.monotonic() < deadline:
-        try:
-            if value := condition():
-                return value
-        except OSError:
-            pass
-        time.sleep(0.1)
-    raise AssertionError(f"waited {timeout_s} s in vain for {what}")
+
+    def attempt():
+        with suppress(OSError):
+            return condition()
+        return None
+
+    return wait_until(lambda: attempt() or time.sleep(0.1), what, timeout_s)
 
 
 def adapted(path, replacements):

@@ -17,7 +17,7 @@ from firmware_bridge.wired.port import BACKLOG_BYTES, Port, PortError, lasting_n
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.05, 1.0
 REOPEN_S = 30.0  # a port that gives nothing for this long may be a stale one
-RATE_CHECK_S = 1.0
+RATE_CHECK_S = 1.25
 
 
 def open_serial(rest: str, data_dir: Path | None) -> "SerialSource":
@@ -67,8 +67,8 @@ class SerialSource(SensorSource):
                 with closing(self._open()) as port:
                     while found := (yield from self._detect(port)):
                         retry_s = FIRST_RETRY_S
-                        found = yield from self._bring_up(port, found)
-                        yield from self._stream(port, found)
+                        if found := (yield from self._bring_up(port, found)):
+                            yield from self._stream(port, found)
                 continue
             except PortError as error:
                 self.stream.disconnect(str(error))
@@ -93,17 +93,22 @@ class SerialSource(SensorSource):
                     self.stream.disconnect(detector.verdict(port.path))
         return None
 
-    def _bring_up(self, port: Port, found: Candidate) -> Generator[float, None, Candidate]:
+    def _bring_up(self, port: Port, found: Candidate) -> Generator[float, None, Candidate | None]:
         sensor, timing = SERIAL_SENSORS[found.protocol], found.decoder.timing
         if sensor.speed_up is None or not isinstance(timing, Untimed):
             return found
-        # On a slow line, a rate a little short may mean that the line is dropping samples.
-        enough = (0.8 if port.baud >= FAST_BAUD else 0.95) * timing.rate_hz * RATE_CHECK_S
-        until_s = time.monotonic() + RATE_CHECK_S
-        while found.samples < enough and time.monotonic() < until_s:
+        # What was heard so far may have lain in the port for long, so it is not counted.
+        before, started_s = found.samples, time.monotonic()
+        while time.monotonic() - started_s < RATE_CHECK_S:
             yield POLL_S
-            found.hear(port.read())
-        if found.samples >= enough:
+            if found.hear(port.read()) and found.samples - before > timing.rate_hz * RATE_CHECK_S:
+                return found
+        if found.samples == before:
+            return None
+        _, last_heard_s = found.heard[-1]
+        share = (found.samples - before) / (last_heard_s - started_s) / timing.rate_hz
+        # On a slow line, a rate a little short may mean that the line is dropping samples.
+        if share > (0.8 if port.baud >= FAST_BAUD else 0.93):
             return found
         yield from sensor.speed_up(port)
         port.read()  # sent while the rate was changing, so it cannot be timed

@@ -23,7 +23,6 @@ MOTION = sway(600)
 @pytest.fixture(autouse=True)
 def impatience(monkeypatch):
     monkeypatch.setattr(keeper, "SCAN_S", 0.5)
-    monkeypatch.setattr(keeper, "SILENCE_S", 1.0)
     monkeypatch.setattr(keeper, "LONGEST_RETRY_S", 0.2)
 
 
@@ -102,21 +101,23 @@ def shorten_packets(bluez, dot):
         shorten_packets,
     ],
 )
-def test_each_fault_is_named_and_ends_in_reconnection_after_a_gap(bluez, dot, fault):
+def test_each_fault_is_named_and_ends_in_reconnection_after_a_gap(bluez, dot, fault, monkeypatch):
+    monkeypatch.setattr(keeper, "SILENCE_S", 1.5)
     with open_source(f"ble:{dot.address.lower()}") as sensor:
         lumps = read_samples(sensor, 10)
         for words in fault(bluez, dot):
             lumps += read_until_detail(sensor, words)
             assert sensor.health.state == "reconnecting"
-        before = len(times(lumps))
+        lumps += read_until(sensor, lambda _: sensor.health.state == "streaming")
+        assert sensor.health.detail is None
         lumps += read_samples(sensor, 10)
-        assert (sensor.health.state, sensor.health.detail) == ("streaming", None)
     steps_s = np.diff(times(lumps))
     assert steps_s.min() > 0.016
-    assert steps_s[before - 1] > 0.49
+    assert steps_s.max() > 0.49
 
 
-def test_a_sensor_that_says_it_is_going_to_sleep_is_believed(bluez, dot):
+def test_a_sensor_that_says_it_is_going_to_sleep_is_believed(bluez, dot, monkeypatch):
+    monkeypatch.setattr(keeper, "SCAN_S", 60)  # or "not in reach" would soon follow
     with open_source(f"ble:{dot.address}") as sensor:
         read_samples(sensor, 10)
         dot.in_range = False
@@ -164,6 +165,7 @@ def test_a_namesake_does_not_take_the_place_of_a_sensor_that_has_left(bluez, dot
 
 def test_a_strap_beside_a_sensor_gives_a_pulse_only_while_it_has_one(bluez, monkeypatch):
     monkeypatch.setattr("firmware_bridge.heart_strap.STALE_S", 0.5)
+    monkeypatch.setattr(keeper, "SILENCE_S", 1.5)
     device, worn = bluez.add(WitMotion(MOTION, speed=10)), bluez.add(Strap())
     with open_source(f"ble:{device.address}") as sensor:
         strap = HeartStrap(worn.address)

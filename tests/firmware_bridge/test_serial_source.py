@@ -15,7 +15,13 @@ from tests.support.motion import (
     sway,
     times,
 )
-from tests.support.serial_devices import Blurter, Socket, TextSensor, WitMotionSerial
+from tests.support.serial_devices import (
+    Blurter,
+    Socket,
+    TextSensor,
+    WitMotionSerial,
+    witmotion_cycle,
+)
 
 
 @pytest.fixture
@@ -91,8 +97,11 @@ def test_samples_that_cannot_be_trusted_come_with_a_warning(path, data, words):
 
 @pytest.mark.parametrize(
     ("settings", "saved"),
-    [({}, (115200, 100, 0x06)), ({"fixed_baud": True}, (9600, 50, 0x02))],
-    ids=["factory", "baud that cannot change"],
+    [
+        ({"baud": 9600, "rate_hz": 100}, (115200, 100, 0x06)),
+        ({"fixed_baud": True}, (9600, 50, 0x02)),
+    ],
+    ids=["too fast for its baud", "baud that cannot change"],
 )
 def test_a_slow_witmotion_is_brought_to_the_most_that_its_line_carries(path, settings, saved):
     with (
@@ -101,6 +110,23 @@ def test_a_slow_witmotion_is_brought_to_the_most_that_its_line_carries(path, set
     ):
         read_until(sensor, lambda _: device.saved)
         assert device.saved == saved
+
+
+def test_old_bytes_in_the_port_are_not_taken_for_a_fast_witmotion(path):
+    with WitMotionSerial(path, motion=sway()) as device:
+        device.write(witmotion_cycle(np.zeros(6)) * 150)
+        with open_source(f"serial:{path}") as sensor:
+            assert read_until(sensor, lambda _: device.saved) == []
+        assert device.saved == (115200, 100, 0x06)
+
+
+def test_a_witmotion_that_is_fast_already_is_sent_nothing_and_loses_nothing(path):
+    rows = sway().sample(100, 0, 4000)
+    with Blurter(path, data=b"".join(map(witmotion_cycle, rows))) as device:
+        with open_source(f"serial:{path}") as sensor:
+            lumps = read_samples(sensor, len(rows))
+        assert device.received() == b""
+    np.testing.assert_allclose(accelerations(lumps), rows[:, :3], atol=0.003)
 
 
 def test_unplugging_and_a_new_port_number_end_in_reconnection(tmp_path, path, monkeypatch):

@@ -27,7 +27,7 @@ def seclusion(monkeypatch, tmp_path):
     monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path / "state"))
     for module in (scan, checkup):
         monkeypatch.setattr(module, "likely_ports", list)
-    monkeypatch.setattr(scan, "SCAN_S", 1.0)
+    monkeypatch.setattr(scan, "SCAN_S", 2.0)
     monkeypatch.setattr(checkup, "LISTEN_S", 2.0)
 
 

@@ -132,13 +132,14 @@ class WitMotionSerial(SerialDevice):
     commands = b""
 
     def act(self):
-        rate_hz = None
+        settings = None
         while True:
             self._obey()
-            if rate_hz != self.rate_hz:  # the walk starts again, so that all of it is heard
-                rate_hz, started_s, sent = self.rate_hz, time.monotonic(), 0
+            if settings != (self.baud, self.rate_hz, self.content):
+                settings = self.baud, self.rate_hz, self.content
+                started_s, sent = time.monotonic(), 0  # the walk starts again, to be heard whole
                 cycle_bits = 110 * self.content.bit_count()
-                true_hz = min(rate_hz * self.rate_error, self.baud / cycle_bits)
+                true_hz = min(self.rate_hz * self.rate_error, self.baud / cycle_bits)
             if not self.sleep_until(time.monotonic() + 0.016):
                 return
             due = int((time.monotonic() - started_s) * true_hz)

@@ -13,6 +13,7 @@ from functools import cache
 
 import numpy as np
 from belt_trials import BeltTrial, belt_trials
+from markdown_table import markdown_table
 
 from clinic.assessment.measures import LEADING, MEASURES
 from clinic.assessment.recorded import recorded_passages
@@ -52,14 +53,10 @@ def lap_table() -> str:
         speeds = [walk["speed_m_s"] for walk in own if not walk["problem"]]
         if speeds and reference.get("median_speed_m_s"):
             errors.append(np.median(speeds) - reference["median_speed_m_s"])
-    return (
-        "| Laps between two turns | Found | Accepted | Speed against foot sensors: bias | Mean "
-        "error |\n"
-        "|---|---|---|---|---|\n"
-        f"| {there} | {len(laps)} | {sum(not lap['problem'] for lap in laps)} | "
-        f"{np.mean(errors):+.2f} m/s | {np.mean(np.abs(errors)):.2f} m/s ({len(errors)} "
-        "recordings) |"
-    )
+    accepted = sum(not lap["problem"] for lap in laps)
+    header = ["Laps between turns", "Found", "Accepted", "Speed bias, m/s", "Mean error, m/s"]
+    speed = [f"{np.mean(errors):+.2f}", f"{np.mean(np.abs(errors)):.2f} ({len(errors)} recordings)"]
+    return markdown_table(header, [[there, len(laps), accepted, *speed]])
 
 
 def _as_visit(passages: list[Passage], from_samples: bool) -> Visit:
@@ -97,18 +94,14 @@ def detectable_changes() -> dict[str, float]:
 
 
 def retest_table() -> str:
-    people = retest(True)[LEADING[0]].people
-    lines = [
-        f"| {people} people after stroke | ICC(3,1), files | ICC(3,1), dashboard | Detectable "
-        "change |",
-        "|---|---|---|---|",
-    ]
+    rows = []
     for key in LEADING:
-        measure = MEASURES[key]
-        change = detectable_changes()[key] * measure.factor
-        iccs = " | ".join(f"{retest(way)[key].icc:.2f}" for way in (True, False))
-        lines.append(f"| {measure.name} | {iccs} | {change:.2g} |")
-    return "\n".join(lines)
+        iccs = (f"{retest(way)[key].icc:.2f}" for way in (True, False))
+        rows.append(
+            [MEASURES[key].name, *iccs, f"{detectable_changes()[key] * MEASURES[key].factor:g}"]
+        )
+    people = f"{retest(True)[LEADING[0]].people} people after stroke"
+    return markdown_table([people, "ICC, files", "ICC, dashboard", "Detectable change"], rows)
 
 
 if __name__ == "__main__":

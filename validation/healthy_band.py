@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from belt_trials import belt_trials
+from markdown_table import markdown_table
 
 from clinic.statistics import discrimination
 from dsp.deviation import band_distance
@@ -87,19 +88,13 @@ def separation_table(every: list[Walk]) -> str:
     people = left_out(every)
     stroke, healthy = people["stroke"], people["healthy"]
     patients = len({walk.subject for walk in every if walk.cohort == "stroke"})
-    lines = [
-        f"| Left out of the fit | Healthy ({len(healthy)}), median | Stroke ({len(stroke)} of "
-        f"{patients} are within the band's speeds), median | ROC area |",
-        "|---|---|---|---|",
-    ]
+    rows = []
     for column, name in enumerate(("CFDI", "EFDI", "FVI, %", "Speed alone, m/s")):
-        ill, well = (
-            values[np.isfinite(values)] for values in (stroke[:, column], healthy[:, column])
-        )
-        roc = discrimination(ill, well)
-        area = f"{max(roc.auc, 1 - roc.auc):.2f}" + " (lower after stroke)" * (roc.auc < 0.5)
-        lines.append(f"| {name} | {np.median(well):.2f} | {np.median(ill):.2f} | {area} |")
-    return "\n".join(lines)
+        ill, well = (x[np.isfinite(x)] for x in (stroke[:, column], healthy[:, column]))
+        medians = (f"{np.median(values):.2f}" for values in (well, ill))
+        rows.append([name, *medians, f"{discrimination(ill, well).auc:.2f}"])
+    groups = [f"Healthy ({len(healthy)})", f"Stroke ({len(stroke)} of {patients})"]
+    return markdown_table(["Median", *groups, "ROC area"], rows)
 
 
 def main() -> None:

@@ -7,12 +7,12 @@ Rewrites those entries of clinic/lab/key_events.json. The knee's are published, 
 
 import csv
 import json
-import os
 import re
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from belt_trials import data_folder
 from scipy.ndimage import gaussian_filter1d
 
 from clinic.lab.key_events import PARAMETERS, SHIPPED_TABLES, JointTable, curve_deg
@@ -108,7 +108,7 @@ def _rounded(values) -> list:
 
 
 def main() -> None:
-    data = Path(os.environ["GAITBELT_RECORDINGS"])
+    data = data_folder()
     content = json.loads(SHIPPED_TABLES.read_text())
     joints = {}
     for joint, curves in group_means(data).items():

@@ -149,13 +149,13 @@ def comparison_section(visits: Sequence[Visit], speed_m_s: float, plots: bool) -
     """Each later visit against the first."""
     rows = [
         [
-            f"{count}  {visit.name}",
+            f"Visit {count}: {visit.name}",
             str(len(speeds := visit.speeds_m_s)),
             f"{min(speeds):.2f} to {max(speeds):.2f} m/s" if speeds else UNKNOWN,
         ]
         for count, visit in enumerate(visits, 1)
     ]
-    blocks: list[Block] = [Table(["Visit", "Walks", "Speeds"], rows)]
+    blocks: list[Block] = [Table(["", "Walks", "Speeds"], rows)]
     walked = [visit for visit in visits if visit.usable]
     for later in walked[1:]:
         blocks += _change_blocks(walked[0], later, speed_m_s)

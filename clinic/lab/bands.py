@@ -131,7 +131,7 @@ def choose_band(bands: Sequence[Band], labels: Labels) -> Band:
 
 def bands_to_json(bands: Sequence[Band], source: str) -> str:
     def columns(curves: Array) -> dict[str, Any]:
-        known = np.isfinite(curves).all(axis=0)
+        known = [np.isfinite(column).all() for column in curves.T]
         return {a: curves[:, i].round(4).tolist() if known[i] else None for i, a in enumerate(AXES)}
 
     groups = [

@@ -44,7 +44,10 @@ def curves_plot(result: Result) -> Plot:
         panel.set(xlabel="% of the stride, from heel contact", ylabel="degrees", xlim=(-4, 100))
         panel.margins(y=0.1)
     add_legend(figure)
-    caption = f"Healthy walking at {result['speed_m_s']:g} m/s. The numbered dots are key events."
+    caption = (
+        f"Healthy walking at {result['speed_m_s']:g} m/s. The numbered dots are key events. Each "
+        "curve has its laboratory's zero angle, so compare shapes."
+    )
     return Plot(to_svg(figure, "Reference joint angles over a stride"), caption)
 
 

@@ -17,6 +17,7 @@ from clinic.lab.rhythm import Contact, stride_period_s
 from clinic.lab.trial import Array, Series
 from clinic.report.numbers import counted
 from dsp.effort import compass_quotient, loop_effort
+from dsp.jit import Floats
 from dsp.loop import AXES, path_harmonics
 
 _SLOWEST_M_S = 0.1
@@ -37,7 +38,7 @@ class MarkerSettings:
 class MeasuredStride:
     stride: Stride
     length_m: float
-    loop_m: Array  # harmonics, with phase 0 at the stride's start
+    loop_m: Floats  # harmonics, with phase 0 at the stride's start
     body_axes: Array
     effort: dict[str, Any]
     extras: dict[str, float | None]  # what only markers can give

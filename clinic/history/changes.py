@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from clinic.history import assignments, patients
 from clinic.history.days import Period, Record
 from clinic.history.estimates import student_t
-from clinic.history.measures import DAILY, STEP_RATE, Measure
+from clinic.history.measures import DAILY, LEADING_EFFORT, STEP_RATE, SYMMETRY, Measure
 from clinic.history.patients import Patient
 
 RECENT_DAYS = 7
@@ -95,10 +95,17 @@ def change(measure: Measure, earlier: Sequence[float], recent: Sequence[float]) 
 def note_concerns(db: Connection, patient: Patient) -> None:
     """Keeps with the patient what the list of patients should say of them."""
     found = review(db, patient)
-    concerns = [f"{c.measure.label}: {c.verdict}" for c in found.changes if c.tone == "worse"]
+    worse = dict.fromkeys(_topic(c.measure) for c in found.changes if c.tone == "worse")
+    concerns = [f"Worse this week: {', '.join(worse)}"] if worse else []
     if found.unworn:
         concerns.append(f"No wear reported for {UNWORN_DAYS} days")
     patients.change(db, patient.id, concerns=concerns, reviewed_utc=time.time())
+
+
+def _topic(measure: Measure) -> str:
+    if measure in SYMMETRY:
+        return "symmetry"
+    return "effort" if measure in LEADING_EFFORT else measure.label.split()[0].lower()
 
 
 def _values(days: Sequence[Period], measure: Measure) -> list[float]:

@@ -96,6 +96,7 @@ def _postgresql_engine(address: URL) -> Engine:
             drivername="postgresql+psycopg", query={"connect_timeout": "10", **address.query}
         ),
         pool_pre_ping=True,
+        max_overflow=20,
         hide_parameters=True,
     )
 

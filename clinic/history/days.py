@@ -84,7 +84,11 @@ class Record:
     def days(self, speed_m_s: float | None = None) -> list[Period]:
         """With a speed, every measure but speed itself is read at that speed."""
         values = {m.key: self._values(m.key, speed_m_s) for m in DAILY}
-        weights, doubtful = self._bouts["weight"], self._bouts["doubtful"] > 0
+        doubts = {
+            m.key: self._bouts["effort_doubtful" if m.group == "effort" else "doubtful"] > 0
+            for m in DAILY
+        }
+        weights = self._bouts["weight"]
         days = []
         for n, day in enumerate(self.dates):
             own = slice(*self._bout_edges[n : n + 2])
@@ -94,7 +98,9 @@ class Record:
                 dict.fromkeys(AMOUNTS) if state in ("no_data", "not_worn") else self._sums(own)
             )
             amounts["worn_s"] = float(worn_s.sum()) if len(worn_s) else None
-            measures = {k: estimate(v[own], weights[own], doubtful[own]) for k, v in values.items()}
+            measures = {
+                k: estimate(v[own], weights[own], doubts[k][own]) for k, v in values.items()
+            }
             full = state == "worn" and day < self._today
             days.append(Period(day, state, int(full), amounts, measures))
         return days

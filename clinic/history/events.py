@@ -60,14 +60,16 @@ def period_utc(message: Message) -> tuple[float, float]:
     return end_utc - (message["end"] - message["start"]), end_utc
 
 
-def _message(row: Row[Any]) -> Message:
+def _message(row: Row[*tuple[Any, ...]]) -> Message:
     message: Message = json.loads(row.payload)
     if message["utc"] is None:  # it may have been dated since it was sent
         message["utc"] = format_utc(row.utc)
     return message
 
 
-def _rows(db: Connection, belt: str, kind: str, start: float, end: float) -> Iterator[Row[Any]]:
+def _rows(
+    db: Connection, belt: str, kind: str, start: float, end: float
+) -> Iterator[Row[*tuple[Any, ...]]]:
     query = (
         select(events.c.utc, events.c.id, events.c.payload)
         .where(events.c.belt == belt, events.c.type == kind, events.c.utc < end)

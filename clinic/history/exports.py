@@ -124,7 +124,9 @@ class _Sink(io.RawIOBase):
 
 def _csv(patient: Patient, header: list[str], rows: Iterable[Iterable[Any]]) -> Iterator[str]:
     who = [patient.name, patient.simulated]
-    lines = chain([["patient", "simulated", *header]], ([*who, *row] for row in rows))
+    lines: Iterator[list[Any]] = chain(
+        [["patient", "simulated", *header]], ([*who, *row] for row in rows)
+    )
     yield "\ufeff"  # or Excel takes the file for Latin-1
     while some := list(islice(lines, _LINES_AT_ONCE)):
         text = io.StringIO()

@@ -53,13 +53,14 @@ def bundle(db: Connection, patient: Patient, days: Sequence[Period]) -> Resource
         return uuid.uuid5(_NAMESPACE, "/".join(map(str, (site, *parts))))
 
     subject = identity("patient", patient.id)
+    resources: dict[uuid.UUID, Resource]
     resources = {subject: {"resourceType": "Patient", "name": [{"text": patient.name}]}}
     for day in days:
         start, end = (patient.midnight_utc(day.date + timedelta(n)) for n in (0, 1))
         belts = {belt for belt, _, _ in assignments.spans(db, patient.id, start, end)}
         if not belts:
             continue
-        shared = {
+        shared: Resource = {
             "resourceType": "Observation",
             "status": "final" if day.date < patient.today() else "preliminary",
             "category": [_ACTIVITY],

@@ -67,7 +67,7 @@ class Ingest:
             if not self._share.owns(belt) or kind in _NOT_HISTORY or not message.payload:
                 continue
             try:
-                accepted.append(accept(topic, message.payload))
+                accepted.append(accept(topic, message.payload, message.retain))
             except Refused as refusal:
                 refused.append((topic, refusal))
         return accepted, refused

@@ -6,6 +6,10 @@ from typing import Any, Literal
 
 from clinic.report.numbers import dig
 
+GROUPS = frozenset({"pace", "symmetry", "sides", "effort"})
+# These two can last for a patient's every walk, so they must not spoil what they do not touch.
+_DOUBTS_ONLY = {"trunk_rocking": {"effort"}, "mounting_unsure": {"sides"}}
+
 
 @dataclass(frozen=True)
 class Measure:
@@ -28,6 +32,12 @@ class Measure:
     def resolution(self) -> float:
         """The last digit shown. A smaller change is never called one."""
         return 10.0**-self.digits / self.scale
+
+    @property
+    def group(self) -> str:
+        """One of GROUPS."""
+        part = self.path.partition(".")[0]
+        return part if part in GROUPS else "pace"
 
     @property
     def heading(self) -> str:
@@ -118,6 +128,11 @@ ALL = (*DAILY, *STEP_TIMES, *OTHER_EFFORT)
 
 def reasons(message: Mapping[str, Any]) -> list[str]:
     return list(dig(message, "quality.reasons") or ())
+
+
+def doubted(message: Mapping[str, Any]) -> set[str]:
+    """The groups of measures that the belt's reasons cast doubt on. An unknown one doubts all."""
+    return {group for reason in reasons(message) for group in _DOUBTS_ONLY.get(reason, GROUPS)}
 
 
 def weight(message: Mapping[str, Any]) -> int:

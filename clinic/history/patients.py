@@ -64,7 +64,7 @@ def add(
         .values(**values, simulated=simulated, concerns=[], reviewed_utc=0)
         .returning(patients)
     ).one()
-    return Patient(*row)
+    return Patient(**row._mapping)
 
 
 def edit(
@@ -86,11 +86,11 @@ def find(db: Connection, patient_id: int) -> Patient | None:
     if not 0 < patient_id <= MAX_ID:
         return None
     row = db.execute(select(patients).where(patients.c.id == patient_id)).first()
-    return None if row is None else Patient(*row)
+    return None if row is None else Patient(**row._mapping)
 
 
 def everyone(db: Connection) -> list[Patient]:
-    return [Patient(*row) for row in db.execute(select(patients).order_by(patients.c.id))]
+    return [Patient(**row._mapping) for row in db.execute(select(patients).order_by(patients.c.id))]
 
 
 def _checked(name: str, time_zone: str, affected_side: str | None, notes: str) -> dict[str, Any]:

@@ -98,6 +98,7 @@ bouts = Table(
     _required("level", Boolean),
     _required("weight", Integer),  # its strides, or 0 if its measures are not to be used
     _required("doubtful", Boolean),
+    _required("effort_doubtful", Boolean),
     Column("distance_m", Double),
     Column("speed_m_s", Double),
     Column("cadence_spm", Double),

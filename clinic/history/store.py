@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Table, case, func, select
+from sqlalchemy import Connection, Table, case, select
 
 from clinic.history import measures
 from clinic.history.database import upsert
@@ -80,31 +80,27 @@ def count_refused(db: Connection, refused: Iterable[tuple[str, Refused]], now_ut
 
 
 def _note_belts(db: Connection, accepted: Sequence[Accepted], now_utc: float) -> None:
-    stepped: dict[str, float] = {}
-    statuses: dict[str, dict[str, Any]] = {}
+    rows: dict[str, dict[str, Any]] = {}
     for item in accepted:
-        stepped.setdefault(item.belt, 0.0)
-        if item.type == STATUS:
-            statuses[item.belt] = item.message
-        elif item.type in ("step", "gait", "bout") and item.utc is not None:
-            stepped[item.belt] = max(stepped[item.belt], min(item.utc, now_utc))
-    if not stepped:
+        row = rows.setdefault(item.belt, {"id": item.belt, "heard_utc": 0.0, "stepped_utc": 0.0})
+        sent_utc = min(item.utc or 0.0, now_utc)
+        # The broker repeats a retained status whenever we connect, however old it is.
+        row["heard_utc"] = max(row["heard_utc"], sent_utc if item.retained else now_utc)
+        if item.type in ("step", "gait", "bout"):
+            row["stepped_utc"] = max(row["stepped_utc"], sent_utc)
+    if not rows:
         return
     adding = upsert(db, belts)
-    old, new = func.coalesce(belts.c.stepped_utc, 0.0), adding.excluded.stepped_utc
-    db.execute(
-        adding.on_conflict_do_update(
-            index_elements=["id"],
-            set_={"heard_utc": now_utc, "stepped_utc": case((new > old, new), else_=old)},
-        ),
-        # In one order everywhere, so that two processes cannot deadlock.
-        [
-            {"id": belt, "heard_utc": now_utc, "stepped_utc": stepped[belt]}
-            for belt in sorted(stepped)
-        ],
-    )
-    for belt, status in statuses.items():
-        _note_status(db, belt, status)
+    latest = {
+        key: case((belts.c[key] > adding.excluded[key], belts.c[key]), else_=adding.excluded[key])
+        for key in ("heard_utc", "stepped_utc")
+    }
+    # In one order everywhere, so that two processes cannot deadlock.
+    ordered = [rows[belt] for belt in sorted(rows)]
+    db.execute(adding.on_conflict_do_update(index_elements=["id"], set_=latest), ordered)
+    for item in accepted:
+        if item.type == STATUS:
+            _note_status(db, item.belt, item.message)
 
 
 def _note_status(db: Connection, belt: str, status: dict[str, Any]) -> None:
@@ -126,7 +122,7 @@ def _row(item: Accepted, *keys: str) -> dict[str, Any]:
 
 def _bout_row(item: Accepted) -> dict[str, Any]:
     bout = item.message
-    reasons = measures.reasons(bout)
+    reasons, doubted = measures.reasons(bout), measures.doubted(bout)
     return {
         **_row(item, "distance_m"),
         **{measure.key: dig(bout, measure.path) for measure in measures.DAILY},
@@ -134,5 +130,6 @@ def _bout_row(item: Accepted) -> dict[str, Any]:
         "steps": int(bout["steps"]),
         "level": "not_level_walking" not in reasons,
         "weight": measures.weight(bout),
-        "doubtful": bool(reasons),
+        "doubtful": "symmetry" in doubted,
+        "effort_doubtful": "effort" in doubted,
     }

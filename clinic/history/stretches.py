@@ -1,7 +1,7 @@
 """Stretches of a visit that the clinician names, such as "with cane", and their comparison."""
 
+import math
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from clinic.errors import ClinicError
 from clinic.history import assignments, events, measures, patients
 from clinic.history.changes import Change
 from clinic.history.estimates import MEDIAN_PENALTY, SAME_M_S, Estimate, student_t, weighted_median
+from clinic.history.measures import Measure
 from clinic.history.patients import Patient
 from clinic.history.schema import stretches
 from clinic.history.text import checked_text
@@ -18,6 +19,7 @@ from clinic.history.walks import Walks, windows_between
 
 MAX_LABEL = 60
 LONGEST_S = 30 * 60  # one that is never stopped ends by itself
+VISIT_S = 6 * 3600
 COMPARED = (*measures.DAILY, *measures.STEP_TIMES)
 
 
@@ -37,6 +39,14 @@ class Stretch:
     def is_baseline(self, patient: Patient) -> bool:
         chosen = patient.baseline_start_utc, patient.baseline_end_utc
         return chosen == (self.start_utc, self.end_utc)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    first: Stretch
+    second: Stretch
+    changes: list[Change]
+    cautions: list[str]
 
 
 Summary = dict[str, Estimate | None]
@@ -78,8 +88,7 @@ def of_patient(db: Connection, patient_id: int) -> list[Stretch]:
 def summary(db: Connection, stretch: Stretch) -> Summary:
     walks = windows_between(db, stretch.patient_id, stretch.start_utc, stretch.end_utc)
     count = separate_windows(walks)
-    doubtful = 2 * sum(bool(measures.reasons(m)) for m in walks.messages) > len(walks.messages)
-    return {m.key: _estimate(walks, m, count, doubtful) for m in COMPARED}
+    return {measure.key: _estimate(walks, measure, count) for measure in COMPARED}
 
 
 def separate_windows(walks: Walks) -> int:
@@ -91,39 +100,44 @@ def separate_windows(walks: Walks) -> int:
     return count
 
 
-def compare(first: Summary, second: Summary) -> list[Change]:
-    changes = []
-    for measure in COMPARED:
-        a, b = first[measure.key], second[measure.key]
-        noise = None
-        if a and b and not (a.doubtful or b.doubtful):
-            error = float(np.hypot(a.standard_error or 0, b.standard_error or 0))
-            noise = max(student_t(0.95, a.count + b.count - 2) * error, measure.resolution)
-        changes.append(Change(measure, a.value if a else None, b.value if b else None, noise))
-    return changes
+def compare(db: Connection, first: Stretch, second: Stretch) -> Comparison:
+    pair = summary(db, first), summary(db, second)
+    one_visit = abs(first.start_utc - second.start_utc) < VISIT_S
+    changes = [_change(m, pair[0][m.key], pair[1][m.key], one_visit) for m in COMPARED]
+    cautions = [
+        text for s, own in zip((first, second), pair, strict=True) if (text := _caution(s, own))
+    ]
+    speed = changes[COMPARED.index(measures.SPEED)]
+    if speed.before and speed.after and abs(speed.after - speed.before) > SAME_M_S:
+        cautions.append("The speeds differ, and speed by itself changes symmetry and effort.")
+    if not one_visit:
+        cautions.append("These are from different visits, so a change must be larger to count.")
+    return Comparison(first, second, changes, cautions)
 
 
-def cautions(pair: Sequence[Stretch], summaries: Sequence[Summary]) -> list[str]:
-    """What a reader of the comparison must know."""
-    found, speeds = [], []
-    for stretch, own in zip(pair, summaries, strict=True):
-        known = [each for each in own.values() if each]
-        if not known:
-            found.append(f"“{stretch.label}” holds no steady walking.")
-        elif all(each.standard_error is None for each in known):
-            found.append(f"“{stretch.label}” is too short to judge. Mark half a minute or more.")
-        elif all(each.doubtful for each in known):
-            found.append(f"The belt doubted most of its values in “{stretch.label}”.")
-        if speed := own[measures.SPEED.key]:
-            speeds.append(speed.value)
-    if len(speeds) == 2 and abs(speeds[0] - speeds[1]) > SAME_M_S:
-        found.append("The speeds differ, and speed by itself changes symmetry and effort.")
-    return found
+def _change(measure: Measure, a: Estimate | None, b: Estimate | None, one_visit: bool) -> Change:
+    noise = None
+    if a and b and not (a.doubtful or b.doubtful):
+        # Putting the belt on anew adds an error that more windows do not average away.
+        errors = [(e.standard_error or 0) * (1 if one_visit else e.count**0.5) for e in (a, b)]
+        noise = max(
+            student_t(0.95, a.count + b.count - 2) * math.hypot(*errors), measure.resolution
+        )
+    return Change(measure, a.value if a else None, b.value if b else None, noise)
 
 
-def _estimate(
-    walks: Walks, measure: measures.Measure, count: int, doubtful: bool
-) -> Estimate | None:
+def _caution(stretch: Stretch, own: Summary) -> str | None:
+    known = [found for found in own.values() if found]
+    if not known:
+        return f"“{stretch.label}” holds no steady walking."
+    if all(found.standard_error is None for found in known):
+        return f"“{stretch.label}” is too short to judge. Mark half a minute or more."
+    if any(found.doubtful for found in known):
+        return f"Some values of “{stretch.label}” are doubtful, and are not judged."
+    return None
+
+
+def _estimate(walks: Walks, measure: Measure, count: int) -> Estimate | None:
     values = walks.column(measure.path)
     known = np.isfinite(values)
     if not known.any():
@@ -137,4 +151,4 @@ def _estimate(
     own = walks.column(measure.uncertainty_path)
     if np.isfinite(own).any():
         sd = max(sd, float(np.nanmedian(own)))
-    return Estimate(value, MEDIAN_PENALTY * sd / count**0.5, count, doubtful)
+    return Estimate(value, MEDIAN_PENALTY * sd / count**0.5, count, walks.doubts(measure.group))

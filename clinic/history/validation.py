@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any, NoReturn
 
 from clinic.history.text import printable
+from dsp.healthy_band import CURVE_POINTS
 from streaming import messages
 
 _ID = re.compile(r"[A-Za-z0-9_.:-]{1,128}")
@@ -24,12 +25,17 @@ _EFFORT = dict.fromkeys(
     ("beq", "plr", "alr", "fsc", "fst", "fse", "ageei", "recovery", "work_j_per_kg_m"), float
 )
 _SIDES = {"left": float, "right": float, "longer": str}
+_SYMMETRY = dict.fromkeys(
+    ("index", "step_regularity", "stride_regularity", "harmonic_ratio"), float
+)
 _PERIOD = {"start": float, "end": float}
 _WALK = {
     **_PERIOD,
-    **dict.fromkeys(("strides", "cadence_spm", "speed_m_s", "stride_length_m"), float),
-    "symmetry": {axis: {"index": float, "harmonic_ratio": float} for axis in _AXES},
-    "effort": {**_EFFORT, "excursion_m": _BY_AXIS},
+    **dict.fromkeys(("strides", "cadence_spm", "speed_m_s"), float),
+    **dict.fromkeys(("stride_length_m", "stride_time_cv"), float),
+    "rms": _BY_AXIS,
+    "symmetry": dict.fromkeys(_AXES, _SYMMETRY),
+    **{key: {**_EFFORT, "excursion_m": _BY_AXIS} for key in ("effort", "effort_mean")},
     "sides": {"step_time_s": _SIDES, "step_length_m": _SIDES},
     "loop": {axis: [[float]] for axis in _AXES},
     "deviation": {"fvi": float, "cfdi": float, "efdi": float, "curve": [float]},
@@ -62,7 +68,7 @@ _REQUIRED = {
     "bout": ("start", "end", "steps"),
     "status": ("online",),
 }
-_SURROGATE = re.compile("[\ud800-\udfff\0]")
+_NOT_TEXT = re.compile(r"[\ud800-\udfff]|\\u0000")
 
 
 class Refused(Exception):
@@ -79,9 +85,10 @@ class Accepted:
     utc: float | None
     message: dict[str, Any]
     text: str
+    retained: bool = False
 
 
-def accept(topic: str, payload: bytes) -> Accepted:
+def accept(topic: str, payload: bytes | bytearray, retained: bool = False) -> Accepted:
     if len(payload) > messages.MAX_PAYLOAD_BYTES:
         raise Refused("too_large", f"{len(payload)} bytes, over {messages.MAX_PAYLOAD_BYTES}")
     belt, kind = messages.parse_topic(topic) or ("", "")
@@ -95,10 +102,12 @@ def accept(topic: str, payload: bytes) -> Accepted:
     if not isinstance(message, dict):
         _malformed("not a JSON object")
     _check_values(message, _DEEPEST)
+    if "\\u" in text and _NOT_TEXT.search(json.dumps(message, ensure_ascii=False)):
+        _malformed("a text holds NUL or half a character")
     _check_envelope(message, belt, kind)
     _check_shape(message, _SHAPES[kind], kind)
     _check_sense(message, kind)
-    return Accepted(belt, kind, _utc(message.get("utc")), message, text)
+    return Accepted(belt, kind, _utc(message.get("utc")), message, text, retained)
 
 
 def _malformed(detail: str) -> NoReturn:
@@ -115,8 +124,6 @@ def _check_values(container: Any, depth: int) -> None:
                 _malformed("a number is not finite, or too large")
         elif kind is dict or kind is list:
             _check_values(value, depth - 1)
-        elif kind is str and _SURROGATE.search(value):
-            _malformed("a text is not valid Unicode")
 
 
 def _check_envelope(message: dict[str, Any], belt: str, kind: str) -> None:
@@ -163,6 +170,9 @@ def _check_sense(message: dict[str, Any], kind: str) -> None:
         _malformed("it ends before it starts, or lasts over a week")
     if kind == "bout" and not 0 <= message["steps"] <= 10 * duration_s + 10:
         _malformed("steps does not fit the duration")
+    curve = (message.get("deviation") or {}).get("curve")
+    if curve is not None and len(curve) != CURVE_POINTS:
+        _malformed(f"curve does not have {CURVE_POINTS} points")
     if (loop := message.get("loop")) is not None:
         for axis in _AXES:
             if [len(pair) for pair in loop.get(axis) or ()] != [2] * 4:

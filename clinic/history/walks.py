@@ -1,5 +1,6 @@
 """A set of bouts or windows, and what is typical of it at a given speed."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -36,6 +37,7 @@ class Walks:
     def __init__(self, messages: Iterable[Message]) -> None:
         self.messages = [message for message in messages if measures.weight(message)]
         self.weights = np.array([measures.weight(m) for m in self.messages], dtype=float)
+        self._doubted = Counter(group for m in self.messages for group in measures.doubted(m))
         self._speeds = self.column(measures.SPEED.path)
         self._values = {measure.key: self.column(measure.path) for measure in measures.EFFORT}
         _, days = np.unique([message["utc"][:10] for message in self.messages], return_inverse=True)
@@ -46,6 +48,10 @@ class Walks:
 
     def column(self, path: str) -> Floats:
         return np.array([dig(message, path) for message in self.messages], dtype=float)
+
+    def doubts(self, group: str) -> bool:
+        """Whether the belt doubted that group of measures in most of these walks."""
+        return 2 * self._doubted[group] > len(self.messages)
 
     def usual_speed_m_s(self) -> float | None:
         known = np.isfinite(self._speeds)

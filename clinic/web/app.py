@@ -93,7 +93,7 @@ def _explain(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         status_code, text = error.status_code, error.detail
     elif isinstance(error, RequestValidationError):
-        text = " ".join(f"{item['loc'][-1]}: {item['msg']}." for item in error.errors()[:3])
+        text = " ".join(f"{item['loc'][:2][-1]}: {item['msg']}." for item in error.errors()[:3])
     elif isinstance(error, SQLAlchemyError):
         log.warning("a page could not use the database: %s", cause(error))
         status_code, text = 503, DATABASE_DOWN

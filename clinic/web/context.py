@@ -1,7 +1,8 @@
 """What every route may ask for: the site, a transaction, the patient, and a way to reply."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import asyncio
+from collections.abc import AsyncIterator, Iterator, Sequence
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Annotated, Any
 
@@ -21,6 +22,7 @@ from clinic.web.relay import Relay
 
 USUAL_DAYS = 28
 MAX_DAYS = 1100
+_PAGES_AT_ONCE = 6
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Site:
     access: Access
     extensions: Sequence[Extension]
     templates: Environment
+    turns: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(_PAGES_AT_ONCE))
 
 
 def site_of(request: Request) -> Site:
@@ -38,7 +41,16 @@ def site_of(request: Request) -> Site:
     return site
 
 
-def _transaction(request: Request) -> Iterator[Connection]:
+async def _turn(request: Request) -> AsyncIterator[None]:
+    # Or a burst of requests fills every thread with one that waits for a connection, and leaves
+    # none for those that hold one.
+    async with site_of(request).turns:
+        yield
+
+
+def _transaction(
+    request: Request, _: Annotated[None, Depends(_turn, scope="function")]
+) -> Iterator[Connection]:
     with site_of(request).database.begin() as db:
         yield db
 

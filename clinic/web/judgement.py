@@ -47,6 +47,11 @@ def view(window: Message, baseline: Walks | None) -> dict[str, Any]:
         )
         text |= {f"{measure.key}_change": change, f"{measure.key}_words": words}
 
+    sentences, doubted = doubts(window), measures.doubted(window)
+    if typical and baseline and baseline.doubts("effort") and "effort" not in doubted:
+        sentences.append("The belt doubted the effort of the baseline's walks.")
+        doubted.add("effort")
+
     band = None if speed_m_s is None else healthy_band(speed_m_s)
     slowest, fastest = SPEED_RANGE_M_S
     outside = f"No healthy band at this speed: it covers {slowest} to {fastest} m/s."
@@ -57,7 +62,8 @@ def view(window: Message, baseline: Walks | None) -> dict[str, Any]:
         "symmetry": symmetry,
         "baseline_loop": loop,
         "band": band and {"mean": band[0].round(3).tolist(), "sd": band[1].round(3).tolist()},
-        "doubts": doubts(window),
+        "doubts": sentences,
+        "doubted": sorted(doubted),
     }
 
 
@@ -74,7 +80,9 @@ def _symmetry(window: Message, axis: str, measure: Measure) -> dict[str, Any]:
         words, tone = "In the healthy range", ""
     else:
         words, tone = "Even", "better"
-    return {"index": index, "margin": margin, "words": words, "tone": tone}
+    limits = {"line": ASYMMETRY_LINE, "healthy": HEALTHY_UP_TO[axis]}
+    over = {name: index is not None and index >= limit for name, limit in limits.items()}
+    return {"index": index, "margin": margin, "words": words, "tone": tone, "over": over}
 
 
 def _longer_step(window: Message) -> str:
@@ -100,7 +108,7 @@ def _effort(
     change = measure.percent_change(typical.value, value)
     noise = _Z_95 * math.hypot(typical.sd, dig(window, measure.uncertainty_path) or 0)
     if abs(difference) <= max(noise, measure.resolution):
-        return change, "Like the baseline", ""
+        return change, "No clear change", ""
     if difference > 0:
-        return change, "▲ Above the baseline", "worse" if measure.worse else ""
-    return change, "▼ Below the baseline", "better" if measure.worse else ""
+        return change, "▲ Higher", "worse" if measure.worse else ""
+    return change, "▼ Lower", "better" if measure.worse else ""

@@ -67,10 +67,13 @@ def _changes(db: Connection, patient: Patient, dates: Dates) -> Section:
         for c in review.changes
     ]
     caption = "A change counts only if it exceeds the noise: what days differ by anyway."
-    if review.speed_m_s is not None:
-        caption += f" Cadence, asymmetry and effort are read at {review.speed_m_s:.2f} m/s."
+    caption += _matched(review.speed_m_s)
     header = ["", "3 weeks before", "Last 7 days", "Noise", "Change"]
     return Section("What has changed", [Table(header, rows, caption, prose=True)])
+
+
+def _matched(speed_m_s: float | None) -> str:
+    return f" Cadence, asymmetry and effort are read at {speed_m_s:.2f} m/s." if speed_m_s else ""
 
 
 def _trends(daily: Sequence[Period], speed_m_s: float | None) -> Iterator[Section]:
@@ -88,10 +91,12 @@ def _trends(daily: Sequence[Period], speed_m_s: float | None) -> Iterator[Sectio
         )
         yield Section("How well", [_plot(trends.measure_charts(periods), periods, width, quality)])
     rows = [
-        [f"{week.date:%-d %b}", str(week.full_days), *trends.figures_row(week)] for week in weekly
+        [f"{week.date:%-d\u00a0%b}", str(week.full_days), *trends.figures_row(week)]
+        for week in weekly
     ]
     header = ["Week of", "Full days", *trends.FIGURES_HEADER]
     caption = "Amounts are means over the week's full days. A question mark means doubtful."
+    caption += _matched(speed_m_s)
     yield Section("Week by week", [Table(header, rows, caption)])
 
 
@@ -139,6 +144,7 @@ def _draw_points(panel: Axes, chart: Chart, x: np.ndarray) -> None:
     margins = np.nan_to_num(np.array(series.margins, dtype=float))
     panel.errorbar(x, values, margins, fmt="none", ecolor=MUTED, elinewidth=0.8)
     panel.plot(x, np.where(doubtful, np.nan, values), "o-", markersize=3, linewidth=1)
+    panel.axhline(0, linewidth=0)  # from zero, so that noise does not look like a trend
     panel.plot(x[doubtful], values[doubtful], "o", markersize=3, color=PRIMARY, mfc="white")
 
 
@@ -162,6 +168,8 @@ def _against_baseline(db: Connection, patient: Patient, dates: Dates) -> Iterato
         caption += " It has too few walks near that speed to compare."
     header = ["", "Baseline", "Last 7 days", "Change", "Trust"]
     blocks: list[Block] = [Table(header, rows, caption, prose=True)]
+    if recent.doubts("effort") or base.walks.doubts("effort"):
+        blocks.insert(0, Caution("The belt doubted the effort of most of these walks."))
     if loop := recent.loop_at(speed_m_s):
         blocks.append(loop_plot(loop, base.walks.loop_at(speed_m_s)))
     yield Section("Effort against the baseline", blocks)
@@ -176,7 +184,7 @@ def _stretches(db: Connection, patient: Patient, dates: Dates) -> Iterator[Secti
     rows = []
     for stretch in reversed(marked[:_MOST_STRETCHES]):
         summary = stretches.summary(db, stretch)
-        name = f"{stretch.label}, {patient.local(stretch.start_utc):%-d %b %H:%M}"
+        name = f"{stretch.label}, {patient.local(stretch.start_utc):%-d\u00a0%b\u00a0%H:%M}"
         rows.append([name, *(trends.cell(m, summary[m.key]) for m in stretches.COMPARED)])
     if rows:
         caption = "Each at its own speed. A question mark means doubtful or too short."

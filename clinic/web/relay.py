@@ -42,14 +42,14 @@ class Watch:
     clock_ahead_s: float = 0.0
     newest_utc: dict[str, float] = field(default_factory=dict)
 
-    def is_news(self, item: Accepted, retained: bool) -> bool:
+    def is_news(self, item: Accepted) -> bool:
         now = time.time()
         if item.type == messages.STATUS:
             self.status = item.message
-            if item.utc is not None and not retained:
+            if item.utc is not None and not item.retained:
                 self.clock_ahead_s = item.utc - now
             return True
-        if retained or not messages.is_live(item.message, self.status, now):
+        if item.retained or not messages.is_live(item.message, self.status, now):
             return False
         if item.utc is not None:  # the end of a backlog can be recent, yet older than the last
             if item.utc < self.newest_utc.get(item.type, 0):
@@ -118,12 +118,12 @@ class Relay:
 
     def _pass_on(self, message: MQTTMessage) -> None:
         try:
-            item = accept(message.topic, message.payload)
+            item = accept(message.topic, message.payload, message.retain)
         except (Refused, UnicodeDecodeError):
             return  # whoever stores this belt counts it
         with self._lock:
             watch = self._watches.get(item.belt)
-            viewers = list(watch.viewers) if watch and watch.is_news(item, message.retain) else []
+            viewers = list(watch.viewers) if watch and watch.is_news(item) else []
         for viewer in viewers:
             with suppress(RuntimeError):  # its loop has closed
                 viewer.loop.call_soon_threadsafe(viewer.offer, item.message)

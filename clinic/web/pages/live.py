@@ -1,7 +1,7 @@
 """The live page of a patient or of an unassigned belt, and the marked stretches."""
 
 import time
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Form, HTTPException, Request, Response
 from sqlalchemy import Connection
@@ -15,14 +15,13 @@ from streaming.messages import is_belt_id
 router = APIRouter()
 
 _FIRST_LABELS = ("With cane", "Without")
-_VISIT_S = 6 * 3600
 
 
 @router.get("/patients/{patient_id}/live")
 def patient_live(request: Request, db: Db, patient: CurrentPatient) -> Response:
     marked, now = stretches.of_patient(db, patient.id), time.time()
     running = next((stretch for stretch in marked if stretch.running), None)
-    done = [s for s in marked if not s.running and now - s.end_utc < _VISIT_S]
+    done = [s for s in marked if not s.running and now - s.end_utc < stretches.VISIT_S]
     return render(
         request,
         "live.html",
@@ -32,8 +31,8 @@ def patient_live(request: Request, db: Db, patient: CurrentPatient) -> Response:
         baseline=baseline.load(db, patient),
         running=running,
         running_s=now - running.start_utc if running else 0,
-        labels=list(dict.fromkeys([*(s.label for s in marked), *_FIRST_LABELS]))[:4],
-        comparison=_comparison(db, done[1], done[0]) if len(done) > 1 else None,
+        labels=sorted(list(dict.fromkeys([*(s.label for s in marked), *_FIRST_LABELS]))[:4]),
+        comparison=stretches.compare(db, done[1], done[0]) if len(done) > 1 else None,
     )
 
 
@@ -56,7 +55,7 @@ def list_stretches(
     done = [stretch for stretch in stretches.of_patient(db, patient.id) if not stretch.running]
     by_id, comparison = {stretch.id: stretch for stretch in done}, None
     if len(done) > 1:
-        comparison = _comparison(db, by_id.get(a or 0, done[1]), by_id.get(b or 0, done[0]))
+        comparison = stretches.compare(db, by_id.get(a or 0, done[1]), by_id.get(b or 0, done[0]))
     return render(
         request,
         "stretches.html",
@@ -96,14 +95,3 @@ def _stretch(db: Connection, patient: Patient, stretch_id: int) -> Stretch:
         if stretch.id == stretch_id:
             return stretch
     raise HTTPException(404, "This patient has no such stretch.")
-
-
-def _comparison(db: Connection, first: Stretch, second: Stretch) -> dict[str, Any]:
-    summaries = stretches.summary(db, first), stretches.summary(db, second)
-    found = stretches.compare(*summaries)
-    return {
-        "first": first,
-        "second": second,
-        "changes": found,
-        "cautions": stretches.cautions((first, second), summaries),
-    }

@@ -15,6 +15,7 @@ from clinic.web.context import Db, render
 router = APIRouter()
 
 MOST_SHOWN = 200
+_MOST_UNASSIGNED = 6
 _SPARE_FOR_S = 86_400  # an unassigned belt that has been silent this long is in a cupboard
 _GROUPS = ("Walking now", "Needs a look", "Other patients")
 _REFUSALS = {
@@ -50,7 +51,7 @@ def list_patients(request: Request, db: Db, q: str = "") -> Response:
         belt = belt_of.get(patient.id)
         if q.strip().casefold() in f"{patient.name} {belt.id if belt else ''}".casefold():
             entries.append(
-                (patient.name.casefold(), Entry(patient, belt, belt and belt.state(now)))
+                (patient.name.casefold(), Entry(patient, belt, belt.state(now) if belt else None))
             )
     entries.sort(key=lambda named: (named[1].group, named[0]))
     shown = [entry for _, entry in entries[:MOST_SHOWN]]
@@ -64,8 +65,8 @@ def list_patients(request: Request, db: Db, q: str = "") -> Response:
         count=len(everyone),
         left_out=len(entries) - len(shown),
         groups=[(name, [e for e in shown if e.group == n]) for n, name in enumerate(_GROUPS)],
-        unassigned=unassigned[:12],
-        more_unassigned=len(unassigned[12:]),
+        unassigned=unassigned[:_MOST_UNASSIGNED],
+        more_unassigned=len(unassigned[_MOST_UNASSIGNED:]),
     )
 
 

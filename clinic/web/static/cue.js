@@ -1,6 +1,5 @@
 // The sound cue: a short tone at each asymmetric step, higher the worse it is.
 
-const LINE = 0.1;
 const choice = document.getElementById("cue");
 let audio;
 
@@ -23,7 +22,7 @@ function tone(hertz) {
 }
 
 export function cue(view) {
-  if (!choice.value || view.doubts.length) return;
-  const over = Object.values(view.symmetry).filter((axis) => (choice.value === "line" ? axis.index >= LINE : axis.tone === "worse"));
+  if (!choice.value || view.doubted.includes("symmetry")) return;
+  const over = Object.values(view.symmetry).filter((axis) => axis.over[choice.value]);
   if (over.length) tone(440 * 2 ** Math.min(1, Math.max(...over.map((axis) => axis.index))));
 }

@@ -57,7 +57,7 @@ function points(chart) {
   const across = { xref: "paper", x0: 0, x1: 1, layer: "below" };
   const shapes = chart.line === null ? [] : [
     { ...across, type: "rect", y0: 0, y1: chart.healthy_up_to, fillcolor: HEALTHY, line: { width: 0 } },
-    { ...across, type: "line", y0: chart.line, y1: chart.line, line: { color: INK, width: 1, dash: "dash" } },
+    { ...across, layer: "above", type: "line", y0: chart.line, y1: chart.line, line: { color: INK, width: 1, dash: "dash" } },
   ];
   // From zero, so that noise does not look like a trend.
   return [[line, dots], { shapes, yaxis: { rangemode: "tozero" } }];

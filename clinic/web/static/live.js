@@ -30,6 +30,9 @@ function showWindow(message) {
     field.toggleAttribute("data-known", field.textContent !== "–");
   }
   for (const part of root.querySelectorAll("[data-tone-of]")) part.dataset.tone = view.tones[part.dataset.toneOf];
+  for (const part of root.querySelectorAll("[data-groups]")) {
+    part.toggleAttribute("data-doubted", view.doubted.some((group) => part.dataset.groups.includes(group)));
+  }
   for (const gauge of root.querySelectorAll(".gauge")) {
     const { index, margin } = view.symmetry[gauge.dataset.axis];
     gauge.style.setProperty("--index", index);
@@ -84,7 +87,7 @@ function onMessage(message) {
   if (message.type === "step" || message.type === "gait") steppedAt = Date.now();
   if (message.type === "gait") {
     showWindow(message);
-    if (root.dataset.mode === "live") cue(message.view);
+    if (within(shownAt, FRESH_S)) cue(message.view);
   } else if (message.type === "step") {
     for (const step of root.querySelectorAll(".step")) step.classList.toggle("landed", step.dataset.side === message.side);
   }

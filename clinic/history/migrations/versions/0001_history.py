@@ -96,6 +96,7 @@ def _messages() -> None:
         sa.Column("level", sa.Boolean, nullable=False),
         sa.Column("weight", sa.Integer, nullable=False),
         sa.Column("doubtful", sa.Boolean, nullable=False),
+        sa.Column("effort_doubtful", sa.Boolean, nullable=False),
         sa.Column("distance_m", sa.Double),
         sa.Column("speed_m_s", sa.Double),
         sa.Column("cadence_spm", sa.Double),

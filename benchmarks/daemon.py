@@ -24,7 +24,7 @@ from recordings import RATE_HZ, sitting_hour, walking_hour
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from dsp.engine import analyze
+from dsp.engine import Engine, analyze
 from firmware_bridge.source import Samples
 from streaming import messages
 from streaming.config import load_config
@@ -114,15 +114,30 @@ def live(folder: Path, broker: Mosquitto) -> None:
             )
         print(f"written while connected: {written_mb(processes['daemon'].pid) - before_mb:.2f} MB")
 
-    delays_s: dict[bool, list[float]] = {True: [], False: []}
+    engine = Engine()
+    completed_at = [  # when the line was written that lets the engine give each event
+        written_at[index]
+        for index, row in enumerate(np.loadtxt(lines, delimiter=","))
+        for _ in engine.push(row[:1], row[None, 1:])
+    ]
+    arrivals = [(json.loads(payload), at) for _, payload, at in subscriber.received]
+    arrivals = [(event, at) for event, at in arrivals if "id" in event]
+    own_s = [at - then for (_, at), then in zip(arrivals, completed_at, strict=False)]
+    print(f"last needed sample to subscriber, {len(own_s)} events: {spread(own_s)}")
+    delays_s = [
+        at - float(np.interp(event["t"], t, written_at))
+        for event, at in steps_under_way(arrivals[: len(completed_at)])
+    ]
+    print(f"contact to subscriber, {len(delays_s)} steps of walks under way: {spread(delays_s)}")
+
+
+def steps_under_way(arrivals: list[tuple[Any, float]]) -> Iterator[tuple[Any, float]]:
+    """Leaves out a walk's first steps, which wait until it is known to be a walk."""
     under_way = False
-    for _, payload, arrival in subscriber.received:
-        event = json.loads(payload)
-        if event["type"] == "step":
-            delays_s[under_way].append(arrival - float(np.interp(event["t"], t, written_at)))
+    for event, at in arrivals:
+        if event["type"] == "step" and under_way:
+            yield event, at
         under_way = {"gait": True, "bout": False}.get(event["type"], under_way)
-    print(f"contact to subscriber, {len(delays_s[True])} steps: {spread(delays_s[True])}")
-    print(f"  before a walk's first window, {len(delays_s[False])}: {spread(delays_s[False])}")
 
 
 def card(folder: Path, _: Mosquitto) -> None:
@@ -186,16 +201,12 @@ def backlog(folder: Path, broker: Mosquitto) -> None:
         time.sleep(70)  # one more lap of the walker, with nothing behind it
 
     stream = subscriber.status["live_from"].partition("-")[0]
-    old, delays_s, under_way = [], {True: [], False: []}, False  # type: ignore[var-annotated]
-    for _, payload, arrival in subscriber.received:
-        event = json.loads(payload)
-        if "id" in event and not event["id"].startswith(stream):
-            old.append((event["id"], arrival))
-            continue
-        if event["type"] == "step" and under_way:
-            delay_s = arrival - datetime.fromisoformat(event["utc"]).timestamp()
-            delays_s[arrival < drained_at].append(delay_s)
-        under_way = {"gait": True, "bout": False}.get(event["type"], under_way)
+    arrivals = [(json.loads(payload), at) for _, payload, at in subscriber.received]
+    old = [(e["id"], at) for e, at in arrivals if not e.get("id", stream).startswith(stream)]
+    new = [(e, at) for e, at in arrivals if e.get("id", "").startswith(stream)]
+    delays_s: dict[bool, list[float]] = {True: [], False: []}
+    for event, at in steps_under_way(new):
+        delays_s[at < drained_at].append(at - datetime.fromisoformat(event["utc"]).timestamp())
     print(
         f"{len(dict(old))} of {total} old events came in {old[-1][1] - old[0][1]:.0f} s; "
         f"peak {peak_mb:.0f} MB"

@@ -10,6 +10,7 @@ import secrets
 import time
 from pathlib import Path
 
+CLOCK_STEP_S = 0.25  # a smaller change of the offset may be no more than the time to read it
 _EARLIEST_EPOCH_S = 1_735_689_600  # 2025: a date before this software is not a date
 _TIMESYNCD_MARK = Path("/run/systemd/timesync/synchronized")
 _DEVICE_TREE = Path("/sys/firmware/devicetree")
@@ -22,6 +23,7 @@ class Clock:
     def __init__(self, mode: str = "auto") -> None:
         # A Pi starts at the time when it was switched off, which looks right and is not.
         self._awaits_ntp = mode == "ntp" or (mode == "auto" and _DEVICE_TREE.exists())
+        self._offset_s = 0.0
         try:
             self.boot = _BOOT_ID.read_text().strip()
         except OSError:
@@ -37,7 +39,11 @@ class Clock:
                 return None
             self._awaits_ntp = False  # out of reach of NTP, a set clock stays good enough
         epoch_s = time.time()
-        return epoch_s - self.now_s() if epoch_s >= _EARLIEST_EPOCH_S else None
+        if epoch_s < _EARLIEST_EPOCH_S:
+            return None
+        if abs((offset_s := epoch_s - self.now_s()) - self._offset_s) > CLOCK_STEP_S:
+            self._offset_s = offset_s
+        return self._offset_s
 
 
 def _is_synchronised() -> bool:

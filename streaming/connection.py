@@ -19,8 +19,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 from streaming.broker import Address, BrokerSettings, is_refusal, make_client, refusal_text
 
 _KEEPALIVE_S = 15
-_CONNECT_WAIT_S = 5.0
-_STALL_S = 8.0
+_CONNECT_WAIT_S = 10.0
+_STALL_S = 15.0  # longer than a NATS cluster takes to elect a leader
 _MAX_IN_FLIGHT = 20
 _UNSUPPORTED_VERSION = 132
 _NOT_AUTHORIZED = 135
@@ -29,9 +29,9 @@ _NOT_AUTHORIZED = 135
 class LinkError(Exception):
     """The connection is lost or was never made. `refused` means that someone must mend it."""
 
-    def __init__(self, text: str, *, refused: bool = False) -> None:
+    def __init__(self, text: str, *, refused: bool = False, timed_out: bool = False) -> None:
         super().__init__(text)
-        self.refused = refused
+        self.refused, self.timed_out = refused, timed_out
 
 
 class NoAnswer(LinkError):
@@ -106,7 +106,7 @@ class Connection:
         if not alive:
             raise LinkError(f"lost the connection to {self.address}")
         if self._in_flight and time.monotonic() - self._progress_s > _STALL_S:
-            raise LinkError(f"{self.address} has stopped answering")
+            raise LinkError(f"{self.address} has stopped answering", timed_out=True)
         return []
 
     def close(self) -> None:
@@ -124,7 +124,11 @@ class Connection:
         try:
             self._client.connect(address.host, address.port, _KEEPALIVE_S)
         except OSError as error:
-            raise LinkError(refusal_text(error, address), refused=is_refusal(error)) from None
+            raise LinkError(
+                refusal_text(error, address),
+                refused=is_refusal(error),
+                timed_out=isinstance(error, TimeoutError),
+            ) from None
         # With TLS 1.3 a refused client certificate shows only now, and paho only logs it,
         # which it does while handling the exception.
         errors: list[BaseException | None] = []
@@ -133,7 +137,7 @@ class Connection:
         alive = True
         while alive and self._connack is None:
             if time.monotonic() > deadline_s:
-                raise NoAnswer(f"{address} does not answer: is it an MQTT broker?")
+                raise NoAnswer(f"{address} does not answer: is it an MQTT broker?", timed_out=True)
             alive = self._turn(0.2, None)
         self._client.on_log = None
         if self._connack is None:

@@ -67,7 +67,6 @@ class Delivery:
         self._connection: Connection | None = None
         self._schedule = Schedule(outbox, 1, self._per_s, clock.now_s())
         self._connected_s = 0.0
-        self._openings = outbox.openings
         self._ending = False
         self._stop_at_s = float("inf")
         self._error: BaseException | None = None
@@ -190,9 +189,6 @@ class Delivery:
 
     def _send(self, connection: Connection) -> None:
         schedule, now_s = self._schedule, self._clock.now_s()
-        if self._openings != self._outbox.openings:
-            self._openings = self._outbox.openings
-            schedule.rewind()
         if self._in_order:
             schedule.demote_before(self._newest + 1)
         elif schedule.next_live < self._first_recent():

@@ -1,10 +1,12 @@
 """Gets a connection from whichever broker answers, without making its owner wait."""
 
 import logging
+import random
 import secrets
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from queue import Empty, SimpleQueue
 
 from streaming.broker import Address, BrokerSettings
@@ -15,7 +17,8 @@ log = logging.getLogger("gaitbelt")
 
 _FIRST_PAUSE_S = 0.1
 _LONGEST_PAUSE_S = 2.0
-_PAUSE_AFTER_REFUSAL_S = 15.0
+_PATIENT_PAUSE_S = 15.0  # for a broker that refuses us, or is overloaded
+_SETTLED_S = 5.0
 _SAME_NEWS_EVERY_S = 600.0
 
 
@@ -29,23 +32,41 @@ class Dialler:
         self, settings: BrokerSettings, client_id: str, will: tuple[str, bytes] | None
     ) -> None:
         self._settings, self._client_id, self._will = settings, client_id, will
-        self._known_mqtt5: set[Address] = set()
+        self._speaks_mqtt5: dict[Address, bool] = {}
 
     def dial(self, address: Address) -> Connection:
+        if self._speaks_mqtt5.get(address, True):
+            try:
+                return self._offer_mqtt5(address)
+            except OlderBroker:
+                self._speaks_mqtt5[address] = False
+            except NoAnswer as error:  # some older brokers just hang up
+                if error.timed_out or address in self._speaks_mqtt5:
+                    raise
+        return self._connect(address, mqtt5=False)
+
+    def _offer_mqtt5(self, address: Address) -> Connection:
+        # amqtt takes an MQTT 5 will or login for a cut-off packet, and waits for the rest.
+        if address not in self._speaks_mqtt5 and not self._settings.username:
+            self._ask_bare(address)
         try:
-            if self._will and not self._settings.username and address not in self._known_mqtt5:
-                # amqtt takes an MQTT 5 will for a cut-off packet and never answers; ask without.
-                Connection(self._settings, address, self._client_id, None, mqtt5=True).close()
-                self._known_mqtt5.add(address)
             connection = self._connect(address, mqtt5=True)
-        except OlderBroker:
-            return self._connect(address, mqtt5=False)
-        except NoAnswer:
-            if address in self._known_mqtt5:
-                raise
-            return self._connect(address, mqtt5=False)
-        self._known_mqtt5.add(address)
+        except NoAnswer as error:
+            if error.timed_out and address not in self._speaks_mqtt5:
+                self._ask_bare(address)
+            raise
+        self._speaks_mqtt5[address] = True
         return connection
+
+    def _ask_bare(self, address: Address) -> None:
+        """Offers MQTT 5 with neither will nor login. Any other refusal shows that it is spoken."""
+        anonymous = replace(self._settings, username=None, password=None)
+        try:
+            Connection(anonymous, address, self._client_id, None, mqtt5=True).close()
+        except LinkError as error:
+            if not error.refused:
+                raise
+        self._speaks_mqtt5[address] = True
 
     def _connect(self, address: Address, *, mqtt5: bool) -> Connection:
         return Connection(self._settings, address, self._client_id, self._will, mqtt5=mqtt5)
@@ -61,11 +82,11 @@ class Link:
         self._turn = 0
         self._results: SimpleQueue[Connection | LinkError] = SimpleQueue()
         self._dialling = False
-        self._pause_s = _FIRST_PAUSE_S
+        self._failures_in_a_row = self._time_outs_in_a_row = 0
         self._next_try_s = 0.0
         self._failures: dict[Address, LinkError] = {}
         self._logged_s: dict[str, float] = {}
-        self._is_working = False
+        self._working_since_s: float | None = None
 
     @property
     def all_failed(self) -> bool:
@@ -100,24 +121,35 @@ class Link:
 
     def worked(self) -> None:
         """The broker has accepted a message."""
-        if not self._is_working:
-            self._is_working = True
+        if self._working_since_s is None:
+            self._working_since_s = time.monotonic()
             self._failures.clear()
-            self._pause_s = _FIRST_PAUSE_S
             self._log(logging.INFO, f"publishing to {self._addresses[self._turn]}")
 
     def failed(self, error: LinkError) -> None:
         address = self._addresses[self._turn]
         known = self._failures.get(address)
         self._failures[address] = error
-        self._is_working = False
         if str(known) != str(error):
             self._log(logging.WARNING, f"{error}; events wait in the outbox")
         self._turn = (self._turn + 1) % len(self._addresses)
-        if self.all_failed:
-            pause_s = _PAUSE_AFTER_REFUSAL_S if self.refusal else self._pause_s
-            self._next_try_s = time.monotonic() + pause_s
-            self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
+        # At random, so that the belts which lost one broker do not storm the next together.
+        self._next_try_s = time.monotonic() + random.uniform(0.5, 1.5) * self._pause_s(error)
+
+    def _pause_s(self, error: LinkError) -> float:
+        since_s, self._working_since_s = self._working_since_s, None
+        if since_s is not None and time.monotonic() - since_s > _SETTLED_S:
+            self._failures_in_a_row = self._time_outs_in_a_row = 0
+        self._failures_in_a_row = min(self._failures_in_a_row + 1, 16)
+        if self.refusal:
+            return _PATIENT_PAUSE_S
+        if error.timed_out:
+            self._time_outs_in_a_row = min(self._time_outs_in_a_row + 1, 16)
+            return min(_PATIENT_PAUSE_S, 0.5 * 2**self._time_outs_in_a_row)
+        if self._failures_in_a_row < len(self._addresses):
+            return _FIRST_PAUSE_S
+        round_s = min(_LONGEST_PAUSE_S, _FIRST_PAUSE_S * 2 ** (self._failures_in_a_row - 1))
+        return round_s / len(self._addresses)
 
     def _dial(self) -> None:
         address = self._addresses[self._turn]

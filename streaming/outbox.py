@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO, TypeVar
 
 from streaming import messages
-from streaming.clock import Clock
+from streaming.clock import CLOCK_STEP_S, Clock
 from streaming.problems import Problems
 from streaming.store import DETAIL_TYPES, Corrupt, Entry, Store, Unwritable
 
@@ -24,7 +24,6 @@ _RETRY_DISK_AFTER_S = 2.0
 _MAX_IN_MEMORY = 5000  # about 5 MB; reached only while the disk cannot be written
 _RESERVE_BYTES = 2_000_000  # given up when the disk is full: SQLite needs room even to delete
 _KEEP_FREE_BYTES = 1_000_000
-_CLOCK_STEP_S = 1.0
 _FILE_ENDINGS = ("", "-wal", "-shm")
 
 T = TypeVar("T")
@@ -46,8 +45,7 @@ class Outbox:
         self._unsaved_drops = 0
         self._commit_at_s: float | None = None
         self._disk_failed = False
-        self.openings = 0  # each may bring older entries to light
-        self._use(lambda store: None)
+        self._use(lambda _: self._check_space())
 
     def __len__(self) -> int:
         saved = self._store.count - len(self._acknowledged) if self._store else 0
@@ -70,12 +68,15 @@ class Outbox:
             for path in orphans:
                 with closing(Store(path)) as other, suppress(Corrupt):
                     other.prepare()
-                    if store.copy_from(path, keep_positions=False) >= other.count:
+                    try:
+                        copied = store.copy_from(path, keep_positions=False)
+                    finally:
+                        store.origin = store.last_position()
+                    if copied >= other.count:
                         for ending in _FILE_ENDINGS:
                             Path(f"{path}{ending}").unlink(missing_ok=True)
 
         self._use(move_entries)
-        self._use(Store.start_after_last)
 
     def add(self, entry: Entry) -> None:
         self._unsaved[entry.number] = entry
@@ -138,22 +139,23 @@ class Outbox:
             self._commit_at_s = self._clock.now_s() + _COMMIT_AFTER_S
 
     def _read(self, after: int, before: int, limit: int) -> list[Entry]:
-        most = limit + len(self._acknowledged)
+        most = limit + sum(number > after for number in self._acknowledged)
         entries = self._use(lambda store: store.read(after, before, most)) or []
         return [entry for entry in entries if entry.number not in self._acknowledged]
 
     def _utc_offsets_s(self) -> dict[str, float]:
+        """The saved offset stands until the clock steps, so that an entry always gets one date."""
         offsets_s = dict(self._store.utc_offsets_s) if self._store else {}
-        if (offset_s := self._clock.utc_offset_s()) is not None:
-            offsets_s[self._clock.boot] = offset_s
+        boot, offset_s = self._clock.boot, self._clock.utc_offset_s()
+        if offset_s is not None and abs(offset_s - offsets_s.get(boot, 0.0)) > CLOCK_STEP_S:
+            offsets_s[boot] = offset_s
         return offsets_s
 
     def _new_utc_offset(self) -> dict[str, float]:
         """What a later boot needs to date this one's entries, if the file lacks it."""
-        if not self._store or not len(self) or (offset_s := self._clock.utc_offset_s()) is None:
+        if not self._store or not len(self):
             return {}
-        saved_s = self._store.utc_offsets_s.get(self._clock.boot, float("inf"))
-        return {self._clock.boot: offset_s} if abs(offset_s - saved_s) > _CLOCK_STEP_S else {}
+        return dict(self._utc_offsets_s().items() - self._store.utc_offsets_s.items())
 
     def _save(self, store: Store) -> None:
         entries = list(self._unsaved.values())
@@ -171,16 +173,7 @@ class Outbox:
     def _write(
         self, store: Store, add: Sequence[Entry] = (), mark_sent: Sequence[Entry] = ()
     ) -> None:
-        free_bytes = shutil.disk_usage(self._path.parent).free
-        if free_bytes < _KEEP_FREE_BYTES:
-            self._release_reserve()
-            free_bytes = shutil.disk_usage(self._path.parent).free
-        elif free_bytes > 4 * _RESERVE_BYTES and self._reserve is None and not self._disk_failed:
-            self._take_reserve()
-        if free_bytes < 2 * _RESERVE_BYTES and self._reserve is None:
-            self._problems.report("disk_full", f"the disk of {self._path.parent} is nearly full")
-        else:
-            self._problems.clear("disk_full")
+        free_bytes = self._check_space()
         dropped_before = self.dropped
         store.write(
             add=add,
@@ -249,7 +242,6 @@ class Outbox:
             store.close()
             raise
         self._store = store
-        self.openings += 1
         return store
 
     def _replace_corrupt_file(self, cause: Corrupt) -> None:
@@ -269,11 +261,23 @@ class Outbox:
         try:
             rescued = store.copy_from(kept, keep_positions=True)
         finally:
-            if old and self._newest_saved > 0:
-                store.origin = old.origin  # this run's entries keep their numbers
-            else:
-                store.start_after_last()
+            # Entries keep their numbers, since some may be in flight.
+            store.origin = max(old.origin if old else 0, store.last_position() - self._newest_saved)
         self._problems.report("store_corrupt", f"{text}; {rescued} events were rescued from it")
+
+    def _check_space(self) -> int:
+        """Takes or gives up the reserve, and returns the free bytes."""
+        free_bytes = shutil.disk_usage(self._path.parent).free
+        if free_bytes < _KEEP_FREE_BYTES:
+            self._release_reserve()
+            free_bytes = shutil.disk_usage(self._path.parent).free
+        elif free_bytes > 4 * _RESERVE_BYTES and self._reserve is None and not self._disk_failed:
+            self._take_reserve()
+        if free_bytes < 2 * _RESERVE_BYTES and self._reserve is None:
+            self._problems.report("disk_full", f"the disk of {self._path.parent} is nearly full")
+        else:
+            self._problems.clear("disk_full")
+        return free_bytes
 
     def _take_reserve(self) -> None:
         with suppress(OSError, AttributeError):  # macOS has no posix_fallocate

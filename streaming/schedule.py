@@ -10,6 +10,7 @@ _BATCH = 200
 _LIVE_RESERVE = 4  # places in the connection's window that the backlog never takes
 _SLOW_ANSWER_S = 0.25
 _BURST_S = 0.1
+_REWIND_EVERY_S = 2.0
 
 
 class _Lane:
@@ -33,6 +34,8 @@ class Schedule:
 
     def __init__(self, outbox: Outbox, live_from: int, per_s: float, now_s: float) -> None:
         self.live_from = live_from
+        self._outbox = outbox
+        self._rewound_s = now_s
         self._backlog = _Lane(outbox, -_FAR, live_from)
         self._live = _Lane(outbox, live_from - 1, _FAR)
         self._in_flight: set[int] = set()
@@ -64,16 +67,13 @@ class Schedule:
         self._live.ready.clear()
         self._live.after = number - 1
 
-    def rewind(self) -> None:
-        self._backlog.ready.clear()
-        self._backlog.after = -_FAR
-
     def next(self, room: int, newest: int, now_s: float, *, backlog: bool) -> Entry | None:
         # A broker acknowledges faster than subscribers read, and drops what it cannot queue.
         earned = (now_s - self._allowance_at_s) * self._per_s
         self._allowance, self._allowance_at_s = min(self._burst, self._allowance + earned), now_s
         if room < 1 or self._allowance < 1:
             return None
+        self._rewind_if_owing(newest, now_s)
         entry = self._live.next(newest)
         spare = self._allowance >= _LIVE_RESERVE + 1 and len(self._in_flight) < self._backlog_window
         if entry is None and backlog and spare and (room > _LIVE_RESERVE or not self._in_flight):
@@ -91,3 +91,10 @@ class Schedule:
             self._backlog_window = max(1, self._backlog_window // 2)
         else:
             self._backlog_window = min(16, self._backlog_window + 1)
+
+    def _rewind_if_owing(self, newest: int, now_s: float) -> None:
+        """Looks again for entries that a failing disk kept out of sight."""
+        if now_s - self._rewound_s < _REWIND_EVERY_S or self._in_flight or self._backlog.ready:
+            return
+        if len(self._outbox) > self.live_waiting(newest):
+            self._backlog.after, self._rewound_s = -_FAR, now_s

@@ -107,11 +107,11 @@ class Store:
                 self._db.executescript(_TABLES)
             self._page_bytes = self._one("PRAGMA page_size")
             self._read_totals()
-            self.start_after_last()
+            self.origin = self.last_position()
 
-    def start_after_last(self) -> None:
+    def last_position(self) -> int:
         with _sorted_errors():
-            self.origin = self._one("SELECT coalesce(max(position), 0) FROM events")
+            return self._one("SELECT coalesce(max(position), 0) FROM events")
 
     def close(self) -> None:
         self._db.close()

@@ -2,11 +2,11 @@
 
 import argparse
 import logging
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 
 from streaming.config import PASSWORD_VARIABLE, load_config
-from streaming.embedded import EmbeddedBroker
 from streaming.errors import DaemonError
 from streaming.process import exit_at_once, hide_passwords, on_stop_signal
 
@@ -69,7 +69,11 @@ def run(args: argparse.Namespace) -> int:
         stack.enter_context(on_stop_signal(exit_at_once))
         embedded = None
         if not config.broker.addresses:  # first, so that subscribers can come before the events
+            from streaming.embedded import EmbeddedBroker
+
             embedded = stack.enter_context(EmbeddedBroker(args.mqtt_port)).address
+        # Where SciPy is installed, Numba loads 16 MB of it for routines that no kernel calls.
+        sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
         from streaming.daemon import Daemon, warm_engine
 
         warm_engine(**config.engine)

@@ -1,5 +1,6 @@
 import json
 import time
+from unittest import mock
 
 import jinja2
 import pytest
@@ -8,6 +9,7 @@ from streaming import connection
 from streaming.embedded import EmbeddedBroker
 from streaming.errors import DaemonError
 from streaming.messages import is_live
+from streaming.store import Store, Unwritable
 from tests.support.daemons import Belt, FaultyLink, SettableClock, number_of
 from tests.support.mosquitto import Mosquitto, Subscriber, free_port, wait_until
 
@@ -124,6 +126,14 @@ def test_the_embedded_broker_passes_everything_on_before_it_stops(tmp_path):
     assert [number_of(event) for event in subscriber.events] == list(range(1, 501))
 
 
+def test_an_older_broker_that_ignores_mqtt_5_with_a_login_is_reached(tmp_path, monkeypatch):
+    monkeypatch.setattr(connection, "_CONNECT_WAIT_S", 1.0)
+    with EmbeddedBroker(0) as broker, Subscriber(broker.port) as subscriber:
+        with Belt(tmp_path, broker.url.replace("//", "//user:word@")) as belt:
+            belt.step()
+            wait_until(lambda: subscriber.events)
+
+
 def test_the_embedded_broker_names_a_port_that_is_taken(mosquitto):
     with pytest.raises(DaemonError, match=f"{mosquitto.port} is in use"):
         EmbeddedBroker(mosquitto.port).__enter__()
@@ -175,3 +185,15 @@ def test_refused_discovery_is_reported_and_stops_no_event(tmp_path, program):
         assert "homeassistant/device/belt/config" in problem["detail"]
         belt.step()
         wait_until(lambda: subscriber.events)
+
+
+def test_entries_that_could_not_be_read_at_first_are_delivered_later(
+    tmp_path, mosquitto, subscriber, monkeypatch
+):
+    leave_backlog(tmp_path, [BULKY] * 5)
+    with monkeypatch.context() as failing:
+        failing.setattr(Store, "read", mock.Mock(side_effect=Unwritable("disk I/O error")))
+        belt = Belt(tmp_path, mosquitto.url)
+        wait_until(belt.problems.current)
+    belt.finish()
+    wait_until(lambda: len(subscriber.events) == 5)

@@ -205,6 +205,15 @@ def test_while_writes_fail_bouts_wait_in_memory_and_are_saved_later(path, from_t
     assert len(saved) + saved.dropped == 12_005
 
 
+def test_a_payload_stays_as_first_sent_though_the_disk_cannot_note_it(path, caplog):
+    caplog.set_level("ERROR")
+    box = Box(path).fill(3)
+    with no_file_grows_past(0):
+        first = box.payloads()
+    box.clock.offset_s += 0.01
+    assert after_power_cut(path, clock=box.clock).payloads() == first
+
+
 def spoil(path, start, size):
     with path.open("r+b") as file:
         file.seek(start)

@@ -43,9 +43,8 @@ total(np.ones(3))
 
 def measure(command: list[str]) -> tuple[float, float]:
     """CPU seconds and peak megabytes."""
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     quiet = subprocess.DEVNULL
-    with subprocess.Popen(command, stdout=quiet, stderr=quiet, env=environment) as process:
+    with subprocess.Popen(command, stdout=quiet, stderr=quiet) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"failed: {' '.join(command)}")
@@ -69,6 +68,9 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=3)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
+        # Compiling Python's sources at each start would hide what is measured.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ.update(PYTHONPYCACHEPREFIX=folder, OPENBLAS_NUM_THREADS="1")
         brief, short, long, kernel = (
             str(Path(folder, name)) for name in ("brief.csv", "short.csv", "long.csv", "kernel.py")
         )

@@ -138,6 +138,7 @@ def _find_acceleration(
         [(track, g) for track in of_kind("linear") or calibrated for g in gravity_for(track)],
         [(track, None) for track in of_kind("acc") if _is_uncalibrated(track)],
         [(track, None) for track in of_kind("unknown")],
+        [(track, None) for track in of_kind("linear")],  # ROS's name for it, with gravity
     ]
     refusals = []
     for attempt in attempts:
@@ -161,7 +162,11 @@ def _with_gravity(track: Track, gravity: Track | None, rate_hz: float | None) ->
     timing = track.timing(rate_hz)
     check_rate(timing.rate_hz)
     head = evidence.probe(_as_written(track, timing, gravity, None, rate_hz))
-    unit, scale = evidence.acc_unit(head.acc, timing.rate_hz, _stated_unit(track))
+    against_its_name = track.kind == "linear" and gravity is None
+    stated = None if against_its_name else _stated_unit(track)
+    unit, scale = evidence.acc_unit(head.acc, timing.rate_hz, stated)
+    if against_its_name and unit != (track.triad.unit or "m/s²"):
+        raise NoGravity("it is linear acceleration")
     return _Acceleration(track, gravity, timing, unit, scale, head)
 
 

@@ -80,8 +80,11 @@ class Triad:
     @property
     def place(self) -> frozenset[str]:
         """What is left of the name to say which sensor this is."""
-        words = (word for word in self.stem.split() if not re.search(f"{_ACC}|{_GYR}", word))
-        return frozenset(w for w in words if w.isdigit() or not _NOT_A_PLACE.fullmatch(w))
+        parts = re.findall(r"\d+|[^\W\d]+", self.stem)
+        rest = (part for part in parts if not re.search(f"{_ACC}|{_GYR}", part))
+        return frozenset(
+            part for part in rest if part.isdigit() or not _NOT_A_PLACE.fullmatch(part)
+        )
 
     @property
     def at_the_back(self) -> bool:
@@ -90,7 +93,7 @@ class Triad:
 
 def words(name: str) -> str:
     """`AccX(m/s^2)` and `acc_x [m/s²]` both become `acc x m/s2`."""
-    name = unicodedata.normalize("NFKC", name[:200].replace("Â", ""))
+    name = unicodedata.normalize("NFKC", name[:200].replace("Â", "").replace("mG", "mg"))
     name = re.sub(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
     name = re.sub(r"(?<=[^\0-\u2e7f])(?=[A-Za-z])|(?<=[A-Za-z])(?=[^\0-\u2e7f])", " ", name)
     name = re.sub(r"(?<=/)\(|\^", "", name.lower())
@@ -119,7 +122,7 @@ def find_triads(names: Sequence[str]) -> list[Triad]:
     triads = []
     for (stem, unit), same_name in groups.items():
         kind = kind_of(re.sub(r" ?\d+$", "", stem))
-        if unit in GYR_UNITS and kind != "other":
+        if unit in GYR_UNITS and (kind != "other" or stem == "rotation"):
             kind = "gyr"
         elif unit in ACC_UNITS and kind in ("unknown", "gyr"):
             kind = "acc"

@@ -32,12 +32,11 @@ apply_logins() {
 }
 
 add_login() {
-    local password hosts
+    local password
     if has_login "$PASSWORDS" "$1"; then refuse "$1 has a login: remove it first to get a new one"; fi
     [[ ! -e $1 ]] || refuse "./$1 exists, and the login would be saved there"
     password=$(new_password)
-    mapfile -t hosts < <(machine_names)
-    write_login_folder "./$1" "$1" "$password" "$ETC/ca.crt" "mqtts://${hosts[0]}:8883"
+    write_login_folder "./$1" "$1" "$password" "$ETC/ca.crt" "mqtts://$(machine_name):8883"
     chown -R "${SUDO_UID:-0}:${SUDO_GID:-0}" "./$1"
     set_login "$PASSWORDS" "$1" "$password"
     apply_logins

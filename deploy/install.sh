@@ -61,15 +61,15 @@ check_arguments() {
     [[ -z $source || $source =~ ^(serial|ble|sim|file):[^[:cntrl:]]+$ ]] ||
         refuse "--source is serial:PORT, ble:NAME, sim:PROFILE or file:PATH"
     [[ -z $belt ]] || check_login_name "$belt"
-    for name in "${names[@]}"; do
-        [[ $name =~ ^[A-Za-z0-9][A-Za-z0-9.-]*$ ]] || refuse "'$name' is no DNS name or IPv4 address"
-    done
+    for name in "${names[@]}"; do check_host "$name"; done
     [[ -z $join ]] || check_join
     [[ -z $belt ]] || wants_belt || refuse "--belt needs --source"
     wants_belt || wants_serve || refuse "nothing is installed yet: give --source, --serve or both"
     # A dashboard on the local broker would never see a belt that publishes elsewhere.
-    if wants_belt && wants_serve && { [[ -n $join ]] || has_joined belt || has_joined serve; }; then
-        refuse "a belt and a dashboard on one machine share its own broker, and cannot --join another"
+    if wants_belt && wants_serve && ! { has_role belt && has_role serve && [[ -z $join ]]; }; then
+        if [[ -n $join ]] || has_joined belt || has_joined serve; then
+            refuse "a belt and a dashboard on one machine use its own broker, and cannot join another"
+        fi
     fi
     if [[ -n $belt ]] && { [[ -n $join ]] || has_joined belt; }; then
         refuse "a belt that joins a broker takes its name from the folder: leave out --belt"
@@ -185,17 +185,19 @@ install_all() {
     if wants_serve; then extras='[clinic,postgres]'; fi
     trap release_memory EXIT
     build_release "$release" "$(dirname "$DEPLOY")$extras"
-    if wants_belt; then compile_kernels "$release"; fi
     write_settings "$release"
+    if has_role belt; then compile_kernels "$release"; fi
     switch_to "$release"
     install_system_files
     if has_role serve; then add_first_account; fi
     sync
     start_services
-    remove_release "$(spare_release)"
+    remove_previous_release
     say "Installed $("$release/bin/gaitbelt" --version)"
     if has_role belt; then echo "Set the wearer's height in $ETC/belt/config.toml."; fi
-    if has_role serve; then echo "The dashboard's address is in $ETC/serve/environment; by default https://$(uname -n).local:8443/"; fi
+    if has_role serve && grep -q 'http-port 8443' "$ETC/serve/environment"; then
+        echo "The dashboard is at https://$(machine_name):8443/"
+    fi
 }
 
 uninstall() {
@@ -219,7 +221,8 @@ purge() {
         rm -rf "/var/lib/${service:?}" "/etc/systemd/system/$service.service.d"
         if getent passwd "$service" >/dev/null; then userdel "$service"; fi
     done
-    rm -rf "$ETC"
+    rm -rf "${ETC:?}"/{authority,ca.crt,broker,{belt,serve}{,.draft}}
+    [[ ! -d $ETC ]] || rmdir --ignore-fail-on-non-empty "$ETC" # a NATS node may keep its own there
     say "Removed the program, its data and its settings."
 }
 

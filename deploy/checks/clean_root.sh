@@ -117,7 +117,12 @@ check "a broken upgrade is refused" refused installer
 check "and leaves everything running" all_running
 sed 's/^version = .*/version = "99.0"/' "$folder/pyproject.toml" >"$root/root/gaitbelt/pyproject.toml"
 count=$(stored belt)
+# As on a Zero 2 W, but swap belongs to the whole kernel, so here it is refused.
+inside 'echo MemAvailable: 300000 kB >meminfo && mount --bind meminfo /proc/meminfo && mount --bind /bin/false /sbin/swapon'
 check "an upgrade installs" installer
+check "it pauses the services when memory is short" grep 'Memory is short' <<<"$(<"$folder/last.log")"
+check "the old kernels and the swap file are gone" \
+    inside 'test "$(ls /var/cache/gaitbelt/*/*.nbc | xargs dirname | uniq | wc -l)" = 1 && ! ls /var/cache/*.swap'
 check "the new version is in place, alone" inside 'gaitbelt --version | grep 99.0 && test ! -e /opt/gaitbelt/a'
 check "settings, passwords and the authority are kept" test "$before" = "$(settings)"
 check "the history is kept" stores_more belt "$((count - 1))"

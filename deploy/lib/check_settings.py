@@ -1,4 +1,4 @@
-"""Fails, with the daemon's own message, if the daemon would refuse this configuration file."""
+"""Fails, with the daemon's own message, if the daemon would refuse this file or this source."""
 
 import sys
 from pathlib import Path
@@ -9,7 +9,8 @@ from streaming.config import load_config
 from streaming.errors import DaemonError
 
 try:
-    source = load_config(Path(sys.argv[1])).source or ""
-    open_source(source).close()
+    load_config(Path(sys.argv[1]))
+    if new_source := sys.argv[2]:  # an unchanged one is in the running daemon's hands
+        open_source(new_source).close()
 except (DaemonError, SourceError, OSError) as error:
     sys.exit(f"gaitbelt: {error}")

@@ -39,8 +39,5 @@ as_service() (
     exec setpriv --reuid="$name" --regid="$name" --init-groups "$@" 9>&-
 )
 
-# The names by which other machines reach this one, the preferred one first.
-machine_names() {
-    cat "$ETC/authority/names"
-    echo "$(uname -n).local"
-}
+# The name by which other machines reach this one: the first given with --name, or its mDNS name.
+machine_name() { grep -m1 . "$ETC/authority/names" || echo "$(uname -n).local"; }

@@ -8,6 +8,12 @@ check_login_name() {
         refuse "'$1' cannot be a name: use 1 to 64 letters, digits, - and _"
 }
 
+check_host() {
+    local byte='(25[0-5]|2[0-4][0-9]|1?[0-9]?[0-9])'
+    [[ $1 =~ ^($byte\.){3}$byte$ || ($1 =~ ^[A-Za-z0-9][A-Za-z0-9.-]*$ && $1 == *[A-Za-z]*) ]] ||
+        refuse "'$1' is no DNS name or IPv4 address"
+}
+
 new_password() { openssl rand -hex 16; }
 
 # has_login PASSWORD_FILE USER

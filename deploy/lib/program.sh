@@ -10,19 +10,23 @@ spare_release() {
     if [[ $(readlink "$OPT/current") == a ]]; then echo "$OPT/b"; else echo "$OPT/a"; fi
 }
 
-remove_release() { rm -rf "${1:?}"; }
+remove_previous_release() {
+    rm -rf "$(spare_release)"
+    has_role belt || return 0
+    find "/var/cache/${SERVICE[belt]}" -name '*.nb[ci]' ! -newer "$OPT/current/pyvenv.cfg" -delete
+}
 
 # build_release FOLDER REQUIREMENT
 build_release() {
     python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         refuse "gaitbelt needs Python 3.11: use Raspberry Pi OS or Debian 12 (bookworm) or later"
     say "Installing gaitbelt and its libraries into $1"
-    remove_release "$1"
+    rm -rf "$1"
     python3 -m venv "$1"
     # /tmp can be in memory, and LLVM alone unpacks to a third of a Zero 2 W's.
     if ! TMPDIR=/var/tmp "$1/bin/pip" install --quiet --no-cache-dir --disable-pip-version-check \
         --prefer-binary --only-binary llvmlite,numba,numpy "$2"; then
-        remove_release "$1"
+        rm -rf "$1"
         refuse "pip could not install gaitbelt; what was running is unchanged"
     fi
     cp -r --no-preserve=mode "$DEPLOY" "$1/deploy"

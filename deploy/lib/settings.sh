@@ -38,8 +38,8 @@ write_settings() {
 certify_machine() {
     local all
     mapfile -t all < <(
-        machine_names
-        printf '%s\n' "$(uname -n)" localhost 127.0.0.1
+        cat "$ETC/authority/names"
+        printf '%s\n' "$(uname -n)"{.local,} localhost 127.0.0.1
         hostname -I 2>/dev/null | tr ' ' '\n' | grep -E '^[0-9.]+$'
     )
     issue_certificate "$ETC/authority" "$1" "$2" "${all[@]}"
@@ -128,7 +128,7 @@ write_belt_settings() {
         new_name=${belt:-belt}
         make_local_login "$draft" "$new_name"
     fi
-    if ! "$1/bin/python" -I "$DEPLOY/lib/check_settings.py" "$draft/config.toml"; then
+    if ! "$1/bin/python" -I "$DEPLOY/lib/check_settings.py" "$draft/config.toml" "$source"; then
         rm -r "$draft"
         refuse "the belt's settings and the installed version are unchanged"
     fi

@@ -23,10 +23,6 @@ After a change of logins, copy each node's users.conf to its host and reload it.
 EOF
 }
 
-check_host() {
-    [[ $1 =~ ^[A-Za-z0-9][A-Za-z0-9.-]*$ ]] || refuse "'$1' is no DNS name or IPv4 address"
-}
-
 init() {
     local host node number=0 routes
     (($# == 3)) || refuse "a cluster has three hosts"

@@ -45,6 +45,7 @@ def test_the_scripts_pass_shellcheck(program):
         (["--source", "ble:a\nb"], "serial:PORT"),
         (["--source", "sim:healthy", "--belt", "a/#"], "letters, digits"),
         (["--serve", "--name", "a,DNS:b"], "no DNS name"),
+        (["--serve", "--name", "192.168.1.256"], "no DNS name"),
         (["--source", "sim:healthy", "--join", "/no/such/folder"], "cannot read"),
         (["--purge", "--serve"], "no other option"),
     ],

@@ -1,6 +1,7 @@
 """Markers and force plates from a C3D file, read by ezc3d."""
 
 import importlib
+import os
 import pickle
 import subprocess
 import sys
@@ -81,12 +82,15 @@ def _answer(path: Path) -> None:
     if sys.platform == "linux":
         import resource
 
-        resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY_BYTES, _MOST_MEMORY_BYTES))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    try:
-        pickle.dump(_load(path), sys.stdout.buffer)
-    except ClinicError as error:
-        pickle.dump(error, sys.stdout.buffer)
+        if resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY:
+            resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY_BYTES, _MOST_MEMORY_BYTES))
+    with os.fdopen(os.dup(1), "wb") as answer:
+        os.dup2(2, 1)  # what the reader prints must not end up in the answer
+        try:
+            pickle.dump(_load(path), answer)
+        except ClinicError as error:
+            pickle.dump(error, answer)
 
 
 if __name__ == "__main__":

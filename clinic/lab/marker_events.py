@@ -97,8 +97,9 @@ def _trunk_windows(trial: MarkerTrial) -> Iterator[dict[str, Any]]:
 
 
 def _step_times(trials: Sequence[MarkerTrial]) -> dict[str, float | None]:
+    """From heels only: a limp moves the sacrum's low points away from the contacts."""
     times: dict[str, list[float]] = {side: [] for side in SIDES}
-    for trial in trials:
+    for trial in (trial for trial in trials if trial.cut == "heel"):
         for first, second in pairwise(trial.strides):
             if first.stride.side != second.stride.side and second.stride.start < first.stride.end:
                 times[second.stride.side].append(second.stride.end - first.stride.end)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal import correlate, find_peaks
 
@@ -74,6 +75,21 @@ def continued(path: Array, stride: float, extra: int) -> Array:
     return np.concatenate([head[:-1] - head[-1] + path[0], path, tail[1:] - tail[0] + path[-1]])
 
 
+def _two_a_stride(dip: Array, stride: float) -> tuple[Array, NDArray[np.intp]]:
+    """The dips and their peaks. A deep limp hides one of the two, until it is averaged away."""
+
+    def peaks_of(signal: Array) -> NDArray[np.intp]:
+        return np.asarray(find_peaks(signal, height=_LEAST_BOB_M, distance=0.25 * stride)[0])
+
+    peaks = peaks_of(dip)
+    if len(peaks) > 1 and np.median(np.diff(peaks)) > 0.8 * stride:
+        index = np.arange(len(dip))
+        before, after = (np.interp(index + half, index, dip) for half in (-stride / 2, stride / 2))
+        dip = (before + 2 * dip + after) / 4
+        peaks = peaks_of(dip)
+    return dip, peaks
+
+
 def sacrum_contacts(path: Array, rate_hz: float, stride_s: float) -> list[list[Contact]]:
     """Unbroken series of steps, each at the lowest point of the sacrum's bob.
 
@@ -85,7 +101,7 @@ def sacrum_contacts(path: Array, rate_hz: float, stride_s: float) -> list[list[C
     # The second derivative at this width favours steps over a limp's once-a-stride rise.
     smooth = gaussian_filter1d(longer, width, axis=0, mode="nearest")
     dip = np.gradient(np.gradient(smooth[:, 2])) * width**2
-    peaks = find_peaks(dip, height=_LEAST_BOB_M, distance=max(1, 0.25 * stride))[0]
+    dip, peaks = _two_a_stride(dip, stride)
     outside = np.maximum(extra - peaks, peaks - extra - len(path) + 1)
     if (outside <= 0).sum() == 2:  # a short trial that just misses a contact: shift the cuts
         peaks = np.sort(peaks[np.argsort(outside)[:3]][np.sort(outside)[:3] < 0.08 * stride])

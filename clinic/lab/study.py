@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from clinic.errors import ClinicError
-from clinic.lab.tables import TextTable, column_key, read_table
+from clinic.lab.tables import MISSING, TextTable, column_key, read_table
 from clinic.lab.trial import Array
 from clinic.report.numbers import plain
 from clinic.statistics import change, discrimination, reliability, slope_within
 
 _LABELS = ("subject", "group", "visit", "trial", "file", "")
+_LIKE_A_NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?\D*", re.IGNORECASE)  # a unit may follow
 _LEAST_SPEED_RANGE_M_S = 0.2  # within one person, for a slope to mean anything
 
 
@@ -24,10 +25,8 @@ def _measures(table: TextTable) -> dict[str, Array]:
     measures = {}
     for name in table.names:
         if name not in _LABELS:
-            cells = [cell for cell in table.texts(name) if cell]
-            if 2 * sum(
-                bool(re.fullmatch(r"[-+−]?[\d.,]+(e[-+]?\d+)?", c, re.I)) for c in cells
-            ) > len(cells):
+            cells = [cell for cell in table.texts(name) if cell.casefold() not in MISSING]
+            if 2 * sum(bool(_LIKE_A_NUMBER.fullmatch(cell)) for cell in cells) > len(cells):
                 measures[name] = table.numbers(name)
     if not measures:
         raise ClinicError(f"{table.path} has no column of numbers")

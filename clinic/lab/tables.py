@@ -5,6 +5,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from clinic.errors import ClinicError
 
 LARGEST_FILE_MB = 100
 _HEADER_WITHIN_LINES = 30
-_MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-", "–"}
+MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-", "–"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 
 
@@ -69,7 +70,7 @@ class TextTable:
 
     def labels(self, name: str) -> list[str]:
         """A column in which no cell may be empty."""
-        cells = self.texts(name)
+        cells = [unicodedata.normalize("NFC", cell) for cell in self.texts(name)]
         if "" in cells:
             raise self.error(cells.index(""), f"{name} is empty")
         return cells
@@ -83,7 +84,7 @@ class TextTable:
             text = (cell.replace(",", ".") if comma else cell).replace("−", "-")
             if _NUMBER.fullmatch(text) and abs(value := float(text)) < 1e15:
                 values[row] = value
-            elif cell.casefold() not in _MISSING:
+            elif cell.casefold() not in MISSING:
                 raise self.error(row, f"{name} is {cell[:40]!r}, not a number such as 1.25")
         return values
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from clinic.errors import ClinicError
+from clinic.report.blocks import Caution, Section
 from clinic.report.saving import check_destination, save_text
 from gaitbelt.commands.clinical_arguments import (
     add_affected,
@@ -79,7 +80,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rate", type=between(15, 1000, "Hz"), metavar="HZ", help="for a file without times")
 
 
-def _passages(path: Path, args: argparse.Namespace) -> list["Passage"]:
+def _passages(path: Path, args: argparse.Namespace, warnings: list[str]) -> list["Passage"]:
     import numpy as np
 
     from firmware_bridge.source import Samples
@@ -97,6 +98,7 @@ def _passages(path: Path, args: argparse.Namespace) -> list["Passage"]:
             raise ClinicError(f"{path} is over an hour long: cut out the part with the walks")
 
     events = [event for block in job.events(None, keep) for event in block]
+    warnings += [f"{path.name}: {warning}" for warning in job.recording.warnings]
     t = np.concatenate(times)
     t -= next(iter(t[np.isfinite(t)]), 0.0)
 
@@ -131,8 +133,11 @@ def run(args: argparse.Namespace) -> int:
         from clinic.report.page import write_report
     hoos = hoos_scores(dict(entry.partition("=")[::2] for entry in args.hoos))
     visits = [load_visit(path) for path in args.compare]
+    warnings: list[str] = []
     if args.files:
-        found = [(path, passage) for path in args.files for passage in _passages(path, args)]
+        found = [
+            (path, passage) for path in args.files for passage in _passages(path, args, warnings)
+        ]
         measured = measure_walks([passage for _, passage in found], args.distance)
         walks = [
             {"file": path.name, **walk}
@@ -145,6 +150,9 @@ def run(args: argparse.Namespace) -> int:
     sections = visit_sections(visits[-1], args.speed, args.affected, plots=bool(args.report))
     if visits[1:]:
         sections.append(comparison_section(visits, args.speed, plots=bool(args.report)))
+    if warnings:
+        result["findings"]["reading"] = " ".join(warnings)
+        sections.insert(0, Section("Reading the files", [*map(Caution, warnings)]))
     if args.save:
         save_text(args.save, visit_to_json(result))
     if args.report:

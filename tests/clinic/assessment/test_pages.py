@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect
 from sqlalchemy import delete
 
+from clinic.assessment.simulated import add_simulated_visits
 from clinic.assessment.visit import load_visit
 from clinic.history.schema import events
 from dsp.engine import analyze
@@ -167,3 +168,13 @@ def test_reference_curves_are_moved_compared_and_downloaded(dashboard, page):
     page.get_by_label("Paste a table").fill(table.replace(",", "\t"))
     page.get_by_role("button", name="Compare").click()
     expect(page.get_by_role("row", name="Knee flexion 0.0 °")).to_be_visible()
+
+
+def test_the_demos_visits_are_compared(dashboard, page):
+    patient_id = dashboard.add_patient("Simulated walker 1")
+    with dashboard.database.begin() as db:
+        add_simulated_visits(db, patient_id)
+    page.goto(f"{dashboard.url}/patients/{patient_id}/assessments")
+    assert row(page, "Forward asymmetry")[-1] == "better"
+    page.get_by_role("link", name="Simulated second visit").click()
+    assert "±" in row(page, "Cadence")[0]

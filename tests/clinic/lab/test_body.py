@@ -35,6 +35,14 @@ def test_strides_are_cut_at_the_heel_and_beq_takes_its_length(cli, tmp_path):
     assert cli.json("lab", file, "--cut", "sacrum")[-1]["steps"] > summary["steps"]
 
 
+def test_two_heels_give_step_times(cli, tmp_path):
+    t, sacrum = sacrum_path()
+    heels = {"LHEE": heel(t, 0.195), "RHEE": heel(t, 0.645)}
+    summary = cli.json("lab", write_markers(tmp_path / "a.csv", t, SACR=sacrum, **heels))[-1]
+    expected = {"left": 0.65, "right": 0.45, "longer": None}
+    assert summary["sides"]["step_time_s"] == pytest.approx(expected)
+
+
 def test_heels_show_a_treadmills_direction(cli, tmp_path):
     backwards = {**EVEN_MM, "ap": {2: (0, 12)}}  # the sacrum alone would suggest the other way
     t, sacrum = sacrum_path(backwards, travels=False)

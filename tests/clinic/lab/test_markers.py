@@ -60,6 +60,14 @@ def test_a_stride_and_a_half_is_enough_from_any_phase(measure, phase):
     assert summary["quality"]["reasons"] == ["few_strides"]
 
 
+@pytest.mark.parametrize("strides", [1.6, 8])
+def test_a_limp_with_one_bob_a_stride_is_still_cut(measure, strides):
+    deep = {"ap": {1: (30, 5), 2: (3, -8)}, "ml": {1: (6, 45)}, "v": {1: (-15, 14), 2: (6, 2)}}
+    summary = measure(*sacrum_path(deep, strides))
+    assert summary["stride_length_m"] == pytest.approx(STRIDE_M, rel=0.01)
+    assert summary["sides"]["step_time_s"]["left"] is None
+
+
 def test_events_are_shaped_as_the_belts(cli, tmp_path):
     from dsp.engine import analyze
     from firmware_bridge.simulator import simulate
@@ -71,7 +79,7 @@ def test_events_are_shaped_as_the_belts(cli, tmp_path):
 
     assert events[-1]["type"] == "summary"
     for event in events:
-        assert set(numbers_in(belt[event["type"]])) - set(numbers_in(event)) <= {"worn_s"}
+        assert set(numbers_in(belt[event["type"]])) <= set(numbers_in(event))
     steps = [event for event in events if event["type"] == "step"]
     assert [step["side"] for step in steps[:3]] == ["left", "right", "left"]  # it sways left first
     assert events[-1]["quality"]["height_assumed"]

@@ -102,3 +102,8 @@ def test_a_study(cli, table):
 def test_a_study_that_cannot_answer_says_why(cli, table, flags, cause):
     file = table("subject,group,visit,alr\n1,x,a,4\n1,y,b,5\n2,y,a,6\n")
     assert cause in cli.refusal("lab", "stats", file, *flags)
+
+
+def test_a_measure_with_units_in_its_cells_is_not_passed_over(cli, table):
+    file = table("subject,day,alr,speed_m_s\n1,2024-01-02,4,0.8 m/s\n2,2024-01-03,5,0.9 m/s\n")
+    assert "line 2: speed_m_s is '0.8 m/s'" in cli.refusal("lab", "stats", file)

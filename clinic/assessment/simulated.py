@@ -1,0 +1,67 @@
+"""Made-up visits for the demo's simulated patient, who recovers and speeds up."""
+
+import time
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, insert
+
+from clinic.assessment.hoos import SUBSCALES, hoos_scores
+from clinic.assessment.tables import assessments
+from clinic.assessment.visit import STANDARD_SPEED_M_S
+from clinic.assessment.walks import COURSE_M, MIDDLE_SHARE
+
+# Name, days ago, preferred speed, and the share of the limp that is left.
+_VISITS = (("Simulated first visit", 41, 0.75, 1.0), ("Simulated second visit", 2, 0.95, 0.4))
+_PACES = (0.7, 0.72, 1.0, 1.02, 1.3, 1.33)
+
+
+def _walk(
+    start_s: float, speed_m_s: float, limp: float, random: np.random.Generator
+) -> dict[str, Any]:
+    step_m = 0.62 * speed_m_s**0.5 * random.normal(1, 0.02)
+    step_s, walk_s = step_m / speed_m_s, COURSE_M / speed_m_s
+    uneven = 0.08 * limp * random.normal(1, 0.1)
+    measures = {
+        f"index_{axis}": limp * size * (1.5 - speed_m_s / 2) + random.normal(0, 0.03)
+        for axis, size in (("ap", 0.55), ("v", 0.4), ("ml", 0.2))
+    }
+    measures |= {
+        "step_time_asymmetry": 1 - (1 - uneven) / (1 + uneven),
+        "alr": 1.5 + 2 * speed_m_s + limp + random.normal(0, 0.2),
+        "excursion_v_m": 0.012 + 0.02 * speed_m_s + 0.008 * limp + random.normal(0, 0.002),
+        "cadence_spm": 60 / step_s,
+        "stride_length_m": 2 * step_m,
+    }
+    return {
+        "start": start_s,
+        "end": start_s + walk_s,
+        "steps": round(COURSE_M / step_m),
+        "estimated_m": COURSE_M,
+        "problem": None,
+        "middle": [start_s + walk_s * (1 + way * MIDDLE_SHARE) / 2 for way in (-1, 1)],
+        "speed_m_s": speed_m_s,
+        "measures": measures,
+        "sides": {"step_time_s": {"left": step_s * (1 + uneven), "right": step_s * (1 - uneven)}},
+        "reasons": [],
+    }
+
+
+def add_simulated_visits(db: Connection, patient_id: int) -> None:
+    random = np.random.default_rng(0)
+    for name, days_ago, speed_m_s, limp in _VISITS:
+        started_utc = time.time() - 86_400 * days_ago
+        visit = {
+            "patient_id": patient_id,
+            "name": name,
+            "started_utc": started_utc,
+            "finished_utc": started_utc + 180,
+            "course_m": COURSE_M,
+            "speed_m_s": STANDARD_SPEED_M_S,
+            "left_out": [],
+            "walks": [
+                _walk(25.0 * n, pace * speed_m_s, limp, random) for n, pace in enumerate(_PACES)
+            ],
+            "hoos": hoos_scores({key: f"{limp * random.uniform(45, 70):.0f}" for key in SUBSCALES}),
+        }
+        db.execute(insert(assessments).values(visit))

@@ -1,6 +1,5 @@
 """The daemon: reads a source, runs the engine, and hands the events to delivery."""
 
-import logging
 import socket
 import threading
 import zlib
@@ -22,7 +21,7 @@ from streaming.errors import DaemonError
 from streaming.heart import HeartCost
 from streaming.messages import event_time_s
 from streaming.outbox import Outbox
-from streaming.problems import Problems
+from streaming.problems import Problems, log
 from streaming.process import notify, watchdog_interval_s
 from streaming.recording import Recorder
 from streaming.sensor_log import SensorLog
@@ -31,7 +30,6 @@ from streaming.slots import Slot
 if TYPE_CHECKING:
     from firmware_bridge.heart_strap import HeartStrap
 
-log = logging.getLogger("gaitbelt")
 
 _POLL_S = 0.25
 _DELIVERY_STUCK_S = 120.0  # long enough to rescue a large corrupt outbox
@@ -44,7 +42,7 @@ def warm_engine(**settings: Any) -> None:
 
     def explain_the_wait() -> None:
         if not done.wait(_SLOW_START_S):
-            log.info("compiling the engine; only the first start takes this long")
+            log.info("preparing the engine: the first start compiles it, which can take minutes")
             while not done.is_set():
                 notify("EXTEND_TIMEOUT_USEC=60000000")
                 done.wait(_SLOW_START_S)

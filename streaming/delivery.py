@@ -17,9 +17,9 @@ from streaming.config import Config
 from streaming.connection import Answer, Connection, LinkError
 from streaming.errors import DaemonError
 from streaming.home_assistant import HomeAssistant
-from streaming.link import Dialler, Link, log
+from streaming.link import Dialler, Link
 from streaming.outbox import Outbox
-from streaming.problems import Problems
+from streaming.problems import Problems, log
 from streaming.schedule import Schedule
 from streaming.store import Entry
 
@@ -167,9 +167,10 @@ class Delivery:
         with suppress(BlockingIOError):
             self._wake_reader.recv(4096)
         now_s = self._clock.now_s()
-        if self._inbox:
-            self._recent.append((now_s, self._inbox[0].number))
-        for _ in range(min(len(self._inbox), _FAR_AHEAD_ENTRIES)):
+        count = min(len(self._inbox), _FAR_AHEAD_ENTRIES)  # looked at once: the reader adds to it
+        if count:
+            self._recent.append((now_s, self._newest + 1))
+        for _ in range(count):
             entry = self._inbox.popleft()
             self._outbox.add(entry)
             self._newest = entry.number
@@ -237,15 +238,13 @@ class Delivery:
             self._problems.report("clock_not_set", "the clock is not set: events have no UTC yet")
         else:
             self._problems.clear("clock_not_set")
+        epoch_s = None if offset_s is None else self._clock.now_s() + offset_s
+        live_from = 1 if self._in_order else self._schedule.live_from
         return {
             **status.head(self._belt, online=True),
-            "utc": messages.format_utc(
-                None if offset_s is None else self._clock.now_s() + offset_s
-            ),
+            "utc": messages.format_utc(epoch_s),
             "version": self._version,
-            "live_from": messages.event_id(
-                self.stream, 1 if self._in_order else self._schedule.live_from
-            ),
+            "live_from": messages.event_id(self.stream, live_from),
             **self._read_health(),
             "backlog": max(0, len(self._outbox) - self._schedule.live_waiting(self._newest)),
             "dropped": self._outbox.dropped,

@@ -12,8 +12,7 @@ from queue import Empty, SimpleQueue
 from streaming.broker import Address, BrokerSettings
 from streaming.connection import Connection, LinkError, NoAnswer, OlderBroker
 from streaming.messages import topic
-
-log = logging.getLogger("gaitbelt")
+from streaming.problems import log
 
 _FIRST_PAUSE_S = 0.1
 _LONGEST_PAUSE_S = 2.0

@@ -5,8 +5,7 @@ import re
 import time
 
 from firmware_bridge.source import SensorHealth
-
-log = logging.getLogger("gaitbelt")
+from streaming.problems import log
 
 _LINES_AN_HOUR = 60
 

@@ -3,7 +3,6 @@
 import errno
 import fcntl
 import itertools
-import logging
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,8 +10,7 @@ from typing import IO
 
 from streaming.config import Config
 from streaming.errors import DaemonError
-
-log = logging.getLogger("gaitbelt")
+from streaming.problems import log
 
 _SUFFIX = ".sqlite3"
 _DISK_TROUBLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EIO)

@@ -28,10 +28,11 @@ INSERT INTO totals VALUES (0, 0);
 PRAGMA user_version = {STORE_VERSION};
 COMMIT;
 """
+_IS_A_DATE = "utc_offset_s BETWEEN 1e9 AND 1e10"
 _CHECKPOINT_PAGES = 128
 _SHRINK_ABOVE_BYTES = 4_000_000
 _EVICTION_ROWS = 100
-_LAST_POSITION = 2**62
+_LAST_POSITION = 2**59
 _NOT_THE_FILE_S_FAULT = (
     sqlite3.SQLITE_FULL,
     sqlite3.SQLITE_IOERR,
@@ -77,7 +78,7 @@ def _sorted_errors() -> Iterator[None]:
         raise Corrupt(str(error)) from None
     except DaemonError:
         raise
-    except (zlib.error, ValueError, TypeError) as error:  # SQLite has no checksums; zlib has
+    except (zlib.error, ValueError, TypeError, OverflowError) as error:  # unseen by SQLite
         raise Corrupt(str(error)) from None
 
 
@@ -111,7 +112,10 @@ class Store:
 
     def last_position(self) -> int:
         with _sorted_errors():
-            return self._one("SELECT coalesce(max(position), 0) FROM events")
+            position = self._one("SELECT coalesce(max(position), 0) FROM events")
+        if abs(position) >= _LAST_POSITION:
+            raise Corrupt("its positions are wrong")
+        return position
 
     def close(self) -> None:
         self._db.close()
@@ -194,7 +198,7 @@ class Store:
             offsets = []
             with suppress(sqlite3.Error, ValueError):
                 other.execute("PRAGMA writable_schema = ON")  # lets SQLite open a truncated file
-                offsets = other.execute("SELECT * FROM boots WHERE utc_offset_s < 1e10").fetchall()
+                offsets = other.execute(f"SELECT * FROM boots WHERE {_IS_A_DATE}").fetchall()
             rows = _readable_rows(other)
             while batch := list(islice(rows, 1000)):
                 with self._db:
@@ -227,7 +231,7 @@ class Store:
         self.count, self.dropped = map(int, self._db.execute("SELECT * FROM totals").fetchone())
         if self.count < 0 or self.dropped < 0:
             raise Corrupt("its totals are wrong")
-        offsets = self._db.execute("SELECT * FROM boots")
+        offsets = self._db.execute(f"SELECT * FROM boots WHERE {_IS_A_DATE}")
         self.utc_offsets_s = {boot: float(offset_s) for boot, offset_s in offsets}
 
     def _one(self, query: str) -> int:

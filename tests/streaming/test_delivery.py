@@ -128,10 +128,13 @@ def test_the_embedded_broker_passes_everything_on_before_it_stops(tmp_path):
 
 def test_an_older_broker_that_ignores_mqtt_5_with_a_login_is_reached(tmp_path, monkeypatch):
     monkeypatch.setattr(connection, "_CONNECT_WAIT_S", 1.0)
-    with EmbeddedBroker(0) as broker, Subscriber(broker.port) as subscriber:
-        with Belt(tmp_path, broker.url.replace("//", "//user:word@")) as belt:
-            belt.step()
-            wait_until(lambda: subscriber.events)
+    with (
+        EmbeddedBroker(0) as broker,
+        Subscriber(broker.port) as subscriber,
+        Belt(tmp_path, broker.url.replace("//", "//user:word@")) as belt,
+    ):
+        belt.step()
+        wait_until(lambda: subscriber.events)
 
 
 def test_the_embedded_broker_names_a_port_that_is_taken(mosquitto):

@@ -248,6 +248,17 @@ def test_a_corrupt_file_is_kept_reported_and_rescued(path, damage):
     assert len(after_power_cut(path).ids()) == len(box) == len(rescued) + 3
 
 
+def drain(box):
+    delivered = set()
+    for _ in range(3):
+        for entry in box.take(*ALL):
+            delivered.add(json.loads(box.payload(entry))["id"])
+            box.acknowledge(entry.number)
+        box.commit()
+    assert len(box) == 0
+    return delivered
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_any_damage_leaves_an_outbox_that_works_and_drains(path, seed):
     Box(path).fill(300).close()
@@ -255,15 +266,24 @@ def test_any_damage_leaves_an_outbox_that_works_and_drains(path, seed):
     for _ in range(3):
         page = chance.choice([1, 2, 3, chance.randrange(path.stat().st_size // 4096)])
         spoil(path, page * 4096 + chance.choice([0, 3, 8, 2000, 4080]), chance.choice([1, 16]))
-    box = Box(path, stream="b").fill(2)
-    delivered = []
-    for _ in range(3):
-        for entry in box.take(*ALL):
-            delivered.append(json.loads(box.payload(entry))["id"])
-            box.acknowledge(entry.number)
-        box.commit()
-    assert {"b-1", "b-2"} <= set(delivered)
-    assert len(box) == 0
+    assert {"b-1", "b-2"} <= drain(Box(path, stream="b").fill(2))
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "UPDATE boots SET utc_offset_s = 1e300",
+        "UPDATE events SET position = 9223372036854775807 WHERE position = 3",
+        "UPDATE totals SET events = 99",
+        "UPDATE totals SET events = 1",
+        "DROP TABLE totals",
+    ],
+)
+def test_damage_that_sqlite_cannot_see_is_survived_too(path, damage):
+    Box(path).fill(3).close()
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute(damage)
+    assert {"a-1", "a-2", "b-1"} <= drain(Box(path, SettableClock(), stream="b").fill(1))
 
 
 def test_the_first_format_still_opens(path):

@@ -72,7 +72,7 @@ def assemble(
             f"its sample rate is too low: the values change only {fresh_hz:.0f} times a second. "
             "Record at 50 Hz or more"
         )
-    if fresh_hz < min(40, 0.7 * timing.rate_hz):
+    if repeats := fresh_hz < min(40, 0.7 * timing.rate_hz):
         warnings.append(
             f"Its values repeat, and change only {fresh_hz:.0f} times a second: too few to trust "
             "timing and symmetry. Record at 50 Hz or more."
@@ -99,7 +99,9 @@ def assemble(
         if table.skipped.count:
             warnings.append(f"Lines that are not samples were skipped: {table.skipped}.")
 
-    return Recording(blocks(), timing.rate_hz, facts, lambda: table.text.blob.progress, warnings)
+    return Recording(
+        blocks(), timing.rate_hz, facts, lambda: table.text.blob.progress, warnings, repeats=repeats
+    )
 
 
 def _as_written(

@@ -24,6 +24,7 @@ class Recording:
     progress: Callable[[], float]  # from 0 to 1
     warnings: list[str] = field(default_factory=list)  # complete once `blocks` has ended
     settings: dict[str, str] | None = None  # the engine's, if gaitbelt made this recording
+    repeats: bool = False  # its values change at a low rate, which its times do not show
 
     @property
     def understood(self) -> str:

@@ -1,6 +1,7 @@
 """`gaitbelt analyze`: the measures of the walking in recordings."""
 
 import argparse
+import signal
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -56,6 +57,9 @@ def run(args: argparse.Namespace) -> int:
     options = reading_options(args, args.stride_scale)
     failures = []
     with ExitStack() as stack:
+        # Being told to stop unwinds like Ctrl-C, so that no half-written results stay behind.
+        usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        stack.callback(signal.signal, signal.SIGTERM, usual)
         wanted = {"bout": args.bouts, "stride": args.strides}
         rows = {kind: stack.enter_context(csv_file(p, kind)) for kind, p in wanted.items() if p}
         output = Output(sys.stdout, rows, args.json)

@@ -48,8 +48,11 @@ class Job:
             for samples in blocks:
                 on_samples(samples)
                 yield [e.to_dict() for e in engine.push(*samples) if not types or e.type in types]
-        last = [e for e in engine.flush() if not types or e.type in types]
-        yield [event.to_dict() for event in (*last, engine.summary())]
+        last = [e.to_dict() for e in engine.flush() if not types or e.type in types]
+        summary = engine.summary().to_dict()
+        if self.recording.repeats and "low_rate" not in summary["quality"]["reasons"]:
+            summary["quality"]["reasons"].append("low_rate")
+        yield [*last, summary]
 
     def _recorded_settings(self) -> Fields:
         recorded = self.recording.settings or {}

@@ -48,9 +48,9 @@ def _sides(summary: Fields) -> str:
     sentences = []
     for measure, what in (("step_time_s", "time"), ("step_length_m", "length")):
         if side := dig(summary, f"sides.{measure}.longer"):
-            sentences.append(f"In {what}, the {side} step is the longer.")
+            sentences.append(f"Step {what}: longer on the {side}.")
         elif dig(summary, f"sides.{measure}.left") is not None:
-            sentences.append(f"In {what}, left and right steps are too close to call.")
+            sentences.append(f"Step {what}: left and right are too close to call.")
     return " ".join(sentences)
 
 

@@ -85,7 +85,7 @@ def test_table_gives_the_summary_in_words(analyze, walk):
     assert f"{summary['steps']} steps in 2 bouts" in out
     assert f"{summary['speed_m_s']:.2f} m/s" in out
     assert f"{summary['symmetry']['ap']['index']:.2f} ± " in out
-    assert "In time, the left step is the longer." in out
+    assert "Step time: longer on the left." in out
     assert "1.70 m was assumed" in out
 
 
@@ -100,12 +100,16 @@ def spoiled(fault):
             t[1500:] -= 10
         case "saturation":
             acc = acc.clip(-10.2, 10.2)
+        case "low_rate":
+            acc = acc[np.arange(len(t)) // 4 * 4]
         case "frozen":
             acc[1500:2500] = acc[1500]
     return table("time_s,acc_x,acc_y,acc_z", t, acc)
 
 
-@pytest.mark.parametrize("fault", ["bad_samples", "gap", "time_backwards", "saturation", "frozen"])
+@pytest.mark.parametrize(
+    "fault", ["bad_samples", "gap", "time_backwards", "saturation", "low_rate", "frozen"]
+)
 def test_a_fault_is_flagged_in_json_and_in_words(analyze, tmp_path, fault):
     from dsp.reasons import REASONS
 
@@ -203,6 +207,18 @@ def test_many_files_come_in_order_and_a_bad_one_costs_only_itself(walk, tmp_path
         for event in from_the_api(*each.samples)
     ]
     assert [row["file"] for row in rows(tmp_path / "b.csv")] == [str(paths[i]) for i in (0, 0, 2)]
+
+
+def test_sigterm_leaves_no_half_written_results(walk, tmp_path):
+    (scratch := tmp_path / "scratch").mkdir()
+    command = [sys.executable, "-m", "gaitbelt", "analyze", "--json", "--bouts", scratch / "b.csv"]
+    environment = os.environ | {"TMPDIR": str(scratch)}
+    with subprocess.Popen([*command, *[walk] * 9], stdout=subprocess.PIPE, env=environment) as run:
+        run.stdout.readline()  # the rest does not fit in the pipe, so it cannot finish
+        run.terminate()
+        run.stdout.read()
+    assert run.returncode == 143
+    assert list(scratch.iterdir()) == []
 
 
 def test_report_is_written(analyze, walk, tmp_path):

@@ -73,8 +73,8 @@ def main() -> None:
     page = PAGE.read_text()
     for name, make in TABLES.items():
         table = make()
-        marks = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-        page, found = marks.subn(table + "\n", page)
+        marks = re.compile(rf"<!-- {name} -->.*?(?=<!-- end -->)", re.DOTALL)
+        page, found = marks.subn(f"<!-- {name} -->\n\n{table}\n\n", page)
         if found != 1:
             raise SystemExit(f"{PAGE} needs one pair of marks for the table {name}")
         print(table, end="\n\n")

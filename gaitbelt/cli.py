@@ -28,10 +28,19 @@ COMMANDS = {
 
 # The extra that provides each optional library.
 EXTRAS = {
-    "files": ("actfast", "openpyxl"),
+    "files": ("actfast", "openpyxl", "xlrd"),
     "report": ("jinja2", "matplotlib"),
     "lab": ("ezc3d", "scipy"),
-    "clinic": ("alembic", "fastapi", "sqlalchemy", "starlette", "uvicorn"),
+    "clinic": (
+        "alembic",
+        "argon2",
+        "fastapi",
+        "plotly",
+        "python_multipart",
+        "sqlalchemy",
+        "starlette",
+        "uvicorn",
+    ),
     "postgres": ("psycopg",),
 }
 

@@ -41,7 +41,12 @@ RECORD_FRAMES = """() => {
     requestAnimationFrame(() => setTimeout(() => (drawnAt[id] = Date.now())));
   }).observe(live, { attributeFilter: ["data-shown"] });
 }"""
-CHARTS_DRAWN = '[data-chart="9"] .scatterlayer .trace'
+WAIT_FOR_CHARTS = """async () => {
+  while (!document.querySelector('[data-chart="9"] .scatterlayer .trace')) {
+    await new Promise(requestAnimationFrame);
+  }
+  return [performance.getEntriesByType("navigation")[0].responseEnd, performance.now()];
+}"""
 
 
 def program(name):
@@ -92,16 +97,14 @@ def opening_ms(page, address):
     """Until the server's answer has arrived, and until the last chart is drawn."""
     page.goto("about:blank")
     page.goto(address, wait_until="commit")
-    drawn = page.wait_for_function(f"document.querySelector('{CHARTS_DRAWN}') && performance.now()")
-    answered = page.evaluate("performance.getEntriesByType('navigation')[0].responseEnd")
-    return answered, drawn.json_value()
+    return page.evaluate(WAIT_FOR_CHARTS)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--postgres", action="store_true", help="instead of SQLite")
     parser.add_argument("--messages", type=int, default=200)
-    parser.add_argument("--openings", type=int, default=9)
+    parser.add_argument("--openings", type=int, default=5)
     args = parser.parse_args()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))

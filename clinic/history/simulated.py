@@ -32,14 +32,15 @@ def relapsing(days_ago: int) -> float:
     return 1.0 if days_ago <= 8 else 0.1
 
 
-def fill_demo(db: Connection, belt: str, model_bout: Message) -> None:
-    """One walker who is recovering and goes on to wear `belt`, and one who needs a look."""
-    add_walker(db, "Simulated walker 1", belt, model_bout, recovering)
+def fill_demo(db: Connection, belt: str, model_bout: Message) -> Patient:
+    """Adds a walker who needs a look. Returns one who is recovering, and goes on to wear `belt`."""
+    wearer = add_walker(db, "Simulated walker 1", belt, model_bout, recovering)
     other = f"{belt[:50]}-2"
     add_walker(db, "Simulated walker 2", other, model_bout, relapsing, seed=2)
     sensor = {"state": "reconnecting", "battery_percent": 3}
     status = {"type": "status", "v": 1, "belt": other, "online": False, "sensor": sensor}
     store(db, [Accepted(other, "status", None, status, "")], time.time())
+    return wearer
 
 
 def add_walker(
@@ -105,6 +106,7 @@ def _bout(model: Message, start_s: float, worse: float, random: np.random.Genera
         effort["excursion_m"] = varied(effort["excursion_m"], 0.22, 0.4, 0.035)
         for key in ("beq", "fsc", "fse", "fst", "recovery", "work_j_per_kg_m"):
             effort[key] = varied(effort[key], 0, 0, 0.04)
+    bout["effort_mean"] = bout["effort"]
     steps = round(duration_s * (bout["cadence_spm"] or 80) / 60)
     bout |= {"start": start_s, "end": start_s + duration_s, "steps": steps, "strides": steps // 2}
     bout["quality"]["reasons"] = ["few_strides"] if steps < 12 else []

@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 _KEEPALIVE_S = 15
 _RETRY_S = 0.5
+_RETRY_REFUSED_S = 2.0  # each refusal costs the broker a handshake and a line in its log
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Session:
     def __init__(self, broker: Broker, client_id: str, *, persistent: bool) -> None:
         self._broker = broker
         self._inbox: list[MQTTMessage] = []
-        self._failure: str | None = None
+        self.refusal: str | None = None
         self._granted: set[int] = set()
         self._client = broker.make_client(client_id, clean_session=not persistent)
         self._client.manual_ack_set(True)
@@ -84,9 +85,9 @@ class Session:
             result = self._client.loop(wait_s)
         except OSError as error:
             raise Lost(self._broker.explain(error)) from None
-        if self._failure or result != MQTT_ERR_SUCCESS:
+        if self.refusal or result != MQTT_ERR_SUCCESS:
             where = f"{self._broker.host}:{self._broker.port}"
-            raise Lost(self._failure or f"the connection to the broker at {where} has ended")
+            raise Lost(self.refusal or f"the connection to the broker at {where} has ended")
 
     def close(self) -> None:
         self._client.disconnect()
@@ -101,11 +102,11 @@ class Session:
 
     def _on_connect(self, _client: Client, _data: Any, _flags: Any, code: Any, _: Any) -> None:
         if code.is_failure:
-            self._failure = self._broker.explain(code)
+            self.refusal = self._broker.explain(code)
 
     def _on_subscribe(self, _client: Client, _data: Any, request: int, codes: Any, _: Any) -> None:
         if any(code.is_failure for code in codes):
-            self._failure = "the broker refused the subscription: allow reading gaitbelt/#"
+            self.refusal = "the broker refused the subscription: allow reading gaitbelt/#"
         else:
             self._granted.add(request)
 
@@ -134,5 +135,5 @@ def stay_connected(
             told.add(str(loss))
         finally:
             session.close()
-        if stopping.wait(_RETRY_S):
+        if stopping.wait(_RETRY_REFUSED_S if session.refusal else _RETRY_S):
             return

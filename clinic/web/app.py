@@ -1,8 +1,6 @@
 """Puts the routes, files and guards together."""
 
 import logging
-from collections.abc import Sequence
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -20,16 +18,10 @@ from clinic.errors import ClinicError
 from clinic.history.database import cause
 from clinic.web import api, feed
 from clinic.web.context import Site, render, site_of
-from clinic.web.extension import Extension
 from clinic.web.guards import DATABASE_DOWN, Guards
 from clinic.web.pages import details, home, live, login, out, overview
 
 log = logging.getLogger(__name__)
-
-
-def installed_extensions() -> Sequence[Extension]:
-    name = "clinic.assessment.pages"
-    return [import_module(name).EXTENSION] if find_spec(name) else []
 
 
 def build(site: Site) -> ASGIApp:

@@ -10,10 +10,12 @@ from typing import Any
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
+from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
 from clinic.history import assignments, baseline, belts, events, patients
 from clinic.history.events import Message
+from clinic.history.patients import Patient
 from clinic.history.walks import Walks
 from clinic.web import judgement
 from clinic.web.context import CurrentPatient, Db, Site, site_of
@@ -49,7 +51,7 @@ class Feed:
     patient_id: int | None
     _state: dict[str, Any] | None = None
     _baseline: Walks | None = None
-    _baseline_for: object = None
+    _baseline_version: object = None
     _bouts: int = 0
 
     async def events(self) -> AsyncIterator[str]:
@@ -106,20 +108,8 @@ class Feed:
             with self.site.database.connect() as db:
                 belt = belts.find(db, self.belt) or belts.Belt(self.belt)
                 wearer = assignments.current_wearer(db, self.belt)
-                patient = (
-                    patients.find(db, wearer) if wearer == self.patient_id and wearer else None
-                )
-                if patient is not None:
-                    period = int(time.monotonic() / _BASELINE_EVERY_S)
-                    key = (
-                        patient.baseline_start_utc,
-                        patient.baseline_end_utc,
-                        self._bouts,
-                        period,
-                    )
-                    if key != self._baseline_for:
-                        found = baseline.load(db, patient)
-                        self._baseline, self._baseline_for = found.walks if found else None, key
+                if wearer == self.patient_id and (patient := patients.find(db, wearer or 0)):
+                    self._refresh_baseline(db, patient)
         except SQLAlchemyError:
             self._state = None
             return
@@ -127,10 +117,16 @@ class Feed:
         self._state = {
             "state": state,
             "words": belts.STATES[state],
-            "battery_percent": belt.battery_percent,
             "troubles": belt.troubles(),
             "wearer_changed": wearer != self.patient_id,
         }
+
+    def _refresh_baseline(self, db: Connection, patient: Patient) -> None:
+        chosen = patient.baseline_start_utc, patient.baseline_end_utc
+        version = chosen, self._bouts, int(time.monotonic() / _BASELINE_EVERY_S)
+        if version != self._baseline_version:
+            found = baseline.load(db, patient)
+            self._baseline, self._baseline_version = found.walks if found else None, version
 
     def _last_window(self) -> Message | None:
         """So that a page opened during a rest shows the last walk, marked as old."""

@@ -108,7 +108,7 @@ def _effort(
     change = measure.percent_change(typical.value, value)
     noise = _Z_95 * math.hypot(typical.sd, dig(window, measure.uncertainty_path) or 0)
     if abs(difference) <= max(noise, measure.resolution):
-        return change, "No clear change", ""
+        return change, "Within the noise", ""
     if difference > 0:
         return change, "▲ Higher", "worse" if measure.worse else ""
     return change, "▼ Lower", "better" if measure.worse else ""

@@ -10,6 +10,7 @@ from typing import Self
 import uvicorn
 from sqlalchemy import Engine
 
+from clinic.assessment.pages import EXTENSION as ASSESSMENTS
 from clinic.errors import ClinicError
 from clinic.history import upkeep
 from clinic.history.ingest import Ingest
@@ -39,7 +40,7 @@ class Dashboard:
         access, share = access or Access(), share or Share()
         _check(database, access)
         self.ingest, relay = Ingest(database, brokers, share), Relay(brokers)
-        extensions = app.installed_extensions()
+        extensions = [ASSESSMENTS]
         templates = templating.environment([extension.templates for extension in extensions])
         site = Site(database, self.ingest, relay, access, extensions, templates)
         self._server = uvicorn.Server(_config(app.build(site), access))

@@ -134,6 +134,7 @@ def demo_dashboard(
     *, broker_port: int, belt: str, data_dir: Path, http_port: int | None
 ) -> Iterator[str]:
     """Serves a new database of simulated history, and gives its address."""
+    from clinic.assessment.simulated import add_simulated_visits
     from clinic.history.database import open_database, sqlite_url
     from clinic.history.simulated import fill_demo
     from clinic.web.server import Dashboard
@@ -149,7 +150,7 @@ def demo_dashboard(
     events = analyze(*simulate("hemiparetic").samples, height_m=HEIGHT_M)
     model_bout = next(event for event in events if event.type == "bout").to_dict()
     with database.begin() as db:
-        fill_demo(db, belt, model_bout)
+        add_simulated_visits(db, fill_demo(db, belt, model_bout).id)
     try:
         with dashboard:
             dashboard.ingest.subscribed.wait(30)

@@ -109,6 +109,6 @@ def one_walk(
                     began_utc=began_utc,
                     day=patient.local(ended_utc).date(),
                     bout=bout,
-                    sections=render_sections(measure_sections(bout)),
+                    sections=render_sections(measure_sections(bout, patient.affected_side)),
                 )
     raise HTTPException(404, "This patient has no such walk.")

@@ -36,7 +36,7 @@ function bars(chart) {
     y: missing.map(() => 0.04 * Math.max(...totals, 1)),
     mode: "markers",
     marker: { symbol: "x-thin", size: 7, line: { color: MUTED, width: 1.5 } },
-    hovertemplate: "Not worn<extra></extra>",
+    hovertemplate: "No wear<extra></extra>",
     showlegend: false,
   };
   return [[...traces, stripes, crosses], { barmode: "stack", showlegend: stacked, yaxis: { rangemode: "tozero", tickformat: ",~r" } }];

@@ -127,13 +127,17 @@ function showElapsed() {
   if (!timer) return;
   timer.began ??= Date.now() - 1000 * timer.dataset.elapsedS;
   const seconds = Math.floor(secondsSince(timer.began));
+  if (seconds >= timer.dataset.longestS) return setText(timer, "has ended by itself");
   setText(timer, `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`);
 }
 
 function whenSeen() {
   // A browser allows six connections to a site, so a hidden page gives up its own.
   if (document.hidden && !byId("cue").value) return feed?.close();
-  if (!feed || feed.readyState === EventSource.CLOSED) connect();
+  if (!feed || feed.readyState === EventSource.CLOSED) {
+    heardAt = undefined;
+    connect();
+  }
   navigator.wakeLock?.request().catch(() => {});
 }
 

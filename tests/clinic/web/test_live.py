@@ -98,7 +98,7 @@ def test_effort_is_shown_against_the_baseline_at_the_same_speed(page, dashboard)
     put(dashboard.database, [belt.bout(time.time() - 60, speed=v, alr=5 * v) for v in speeds])
     watch(page, dashboard, f"/patients/{patient}/live")
     for speed, alr, change, words in [
-        (0.9, 4.5, "0 %", "No clear change"),
+        (0.9, 4.5, "0 %", "Within the noise"),
         (0.7, 4.2, "+20 %", "▲ Higher"),
         (1.5, 4.2, "–", "No baseline at this speed"),
     ]:

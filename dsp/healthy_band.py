@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 CURVE_POINTS = 32
-SOURCE = "23 healthy adults in the recordings of Felius et al., Pearl et al. and Tan et al."
-SPEED_RANGE_M_S = (0.7, 1.8)
+SOURCE = "37 healthy adults recorded by Felius, Voisard, Pearl, Tan, Sy and their colleagues."
+SPEED_RANGE_M_S = (0.6, 1.7)
 CENTRE_SPEED_M_S = 1.0
 
 
@@ -20,10 +20,15 @@ def even_harmonics(count: int) -> NDArray[np.float64]:
     return np.array([wave(2 * k * angle) for k in range(1, count + 1) for wave in (np.cos, np.sin)])
 
 
-MEAN_AT_CENTRE = 1 + np.array([0.1099, 0.1087, 0.0259, 0.0171, 0.0306, 0.041]) @ even_harmonics(3)
-MEAN_PER_M_S = np.array([0.2059, 0.1708, -0.0013, -0.0631, 0.0508, -0.0288]) @ even_harmonics(3)
-SD_AT_CENTRE = 0.073 * np.exp(np.array([0.0, 0.0]) @ even_harmonics(1))
-LOG_SD_PER_M_S = 1.35
+_MEAN_WAVES = np.array(
+    [
+        [0.1133, 0.1088, 0.0189, 0.0217, 0.0311, 0.0358, -0.0297, 0.0217],
+        [0.2128, 0.1849, -0.0107, -0.0272, 0.0951, -0.015, -0.0094, 0.0315],
+    ]
+) @ even_harmonics(4)
+MEAN_AT_CENTRE, MEAN_PER_M_S = 1 + _MEAN_WAVES[0], _MEAN_WAVES[1].copy()
+SD_AT_CENTRE = 0.0587 * np.exp(np.array([0.191, 0.291]) @ even_harmonics(1))
+LOG_SD_PER_M_S = 1.387
 
 
 def healthy_band(speed_m_s: float) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:

@@ -33,7 +33,7 @@ LEADING = tuple(MEASURES)[:8]
 
 # The smallest change in a visit's value that exceeds test-retest noise (1.96·√2·SEM), from
 # `validation/assessment.py`.
-DETECTABLE_CHANGE: dict[str, float] = {
+DETECTABLE_CHANGE = {
     "index_ap": 0.19,
     "index_v": 0.13,
     "index_ml": 0.18,

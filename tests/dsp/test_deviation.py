@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp.deviation import band_distance, deviation_from_healthy, variability_percent
+from dsp.engine import analyze
 from dsp.healthy_band import CURVE_POINTS, SPEED_RANGE_M_S, healthy_band
 
 
@@ -44,3 +45,13 @@ def test_variability_is_the_mean_sd_in_percent():
     curves = np.random.default_rng(0).normal(1, 0.04, (5, 32))
     assert variability_percent(curves) == pytest.approx(100 * curves.std(axis=0, ddof=1).mean())
     assert math.isnan(variability_percent(curves[:2]))
+
+
+def test_recorded_healthy_walkers_lie_about_one_sd_from_the_band(data_dir):
+    distances = []
+    for path in sorted((data_dir / "retest").glob("H*_test.csv")):
+        table = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(4), max_rows=6000)
+        distances.append(analyze(table[:, 0], table[:, 1:])[-1].to_dict()["deviation"]["cfdi"])
+    known = [distance for distance in distances if distance is not None]
+    assert len(known) >= 10
+    assert 0.7 < np.median(known) < 1.4

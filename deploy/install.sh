@@ -192,7 +192,7 @@ install_all() {
     if has_role serve; then add_first_account; fi
     sync
     start_services
-    remove_previous_release
+    remove_release "$(spare_release)"
     say "Installed $("$release/bin/gaitbelt" --version)"
     if has_role belt; then echo "Set the wearer's height in $ETC/belt/config.toml."; fi
     if has_role serve && grep -q 'http-port 8443' "$ETC/serve/environment"; then

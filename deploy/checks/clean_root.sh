@@ -52,7 +52,6 @@ refused() { if "$@"; then false; else (($? == 2)); fi; }
 all_running() { inside 'for s in "" -serve -broker; do systemctl is-active gaitbelt$s || exit; done'; }
 restarts() { inside "systemctl show --value --property=NRestarts $1"; }
 has_restarted() { (($(restarts "$1") > 0)) && all_running; }
-kernels() { inside 'find /var/cache/gaitbelt -name "*.nbc" -newer /opt/gaitbelt/current/deploy/admin.sh -printf "%T@\n"'; }
 settings() { inside 'cd /etc/gaitbelt && cat ca.crt */config.toml */password broker/passwords | sha256sum'; }
 
 stored() {
@@ -88,17 +87,17 @@ check "a first login is shown" grep 'Dashboard login: clinician' <<<"$(<"$folder
 check "every unit reports ready" all_running
 check "the installed units verify" inside systemd-analyze verify --recursive-errors=no '/etc/systemd/system/gaitbelt*.service'
 check "the running units score 2.5 or better" inside systemd-analyze security --threshold=25 gaitbelt gaitbelt-serve gaitbelt-broker
-compiled=$(kernels)
 wait_for "the dashboard answers over verified TLS" dashboard_answers
 wait_for "the belt's events reach the history" stores_more belt 100
-check "kernels were compiled ahead, and none since" test -n "$compiled" -a "$compiled" = "$(kernels)"
+check "every kernel was compiled before the first start" inside 'ls /opt/gaitbelt/current/kernels/*/*.nbc &&
+    ! find /var -name "*.nbc" -newer /etc/systemd/system/gaitbelt.service | grep .'
 check "the belt's user cannot read the dashboard's password" \
     inside '! setpriv --reuid=gaitbelt --regid=gaitbelt --init-groups cat /etc/gaitbelt/serve/password'
 
 check "a second belt is added" inside gaitbelt-admin add-belt second
 check "its login cannot be made twice" refused inside gaitbelt-admin add-belt second
 inside 'systemd-run --quiet --unit=second --setenv=NUMBA_CACHE_DIR=/root/kernels \
-    --property=ExecStartPre="cp -a /var/cache/gaitbelt /root/kernels" \
+    --property=ExecStartPre="cp -a /var/cache/gaitbelt/a /root/kernels" \
     gaitbelt run --config /root/second/config.toml --source sim:healthy --data-dir /root/data'
 wait_for "its events arrive over TLS" stores_more second 10
 inside systemctl stop second
@@ -122,7 +121,7 @@ inside 'echo MemAvailable: 300000 kB >meminfo && mount --bind meminfo /proc/memi
 check "an upgrade installs" installer
 check "it pauses the services when memory is short" grep 'Memory is short' <<<"$(<"$folder/last.log")"
 check "the old kernels and the swap file are gone" \
-    inside 'test "$(ls /var/cache/gaitbelt/*/*.nbc | xargs dirname | uniq | wc -l)" = 1 && ! ls /var/cache/*.swap'
+    inside 'ls /var/cache/gaitbelt/b/*/*.nbc && test ! -e /var/cache/gaitbelt/a && ! ls /var/cache/*.swap'
 check "the new version is in place, alone" inside 'gaitbelt --version | grep 99.0 && test ! -e /opt/gaitbelt/a'
 check "settings, passwords and the authority are kept" test "$before" = "$(settings)"
 check "the history is kept" stores_more belt "$((count - 1))"

@@ -33,6 +33,7 @@ as_service() (
     set -a
     HOME=/var/lib/$name STATE_DIRECTORY=/var/lib/$name
     NUMBA_CACHE_DIR=/var/cache/$name MPLCONFIGDIR=/var/cache/$name OPENBLAS_NUM_THREADS=1
+    if [[ $role == belt ]]; then NUMBA_CACHE_DIR=$OPT/current/kernels; fi
     # shellcheck source=/dev/null
     if [[ -f $ETC/$role/environment ]]; then . "$ETC/$role/environment"; fi
     umask 077

@@ -10,23 +10,22 @@ spare_release() {
     if [[ $(readlink "$OPT/current") == a ]]; then echo "$OPT/b"; else echo "$OPT/a"; fi
 }
 
-remove_previous_release() {
-    rm -rf "$(spare_release)"
-    has_role belt || return 0
-    find "/var/cache/${SERVICE[belt]}" -name '*.nb[ci]' ! -newer "$OPT/current/pyvenv.cfg" -delete
-}
+# The daemon must be able to write its kernels, so a release only links to them.
+kernels_of() { echo "/var/cache/${SERVICE[belt]}/${1##*/}"; }
+
+remove_release() { rm -rf "${1:?}" "$(kernels_of "$1")"; }
 
 # build_release FOLDER REQUIREMENT
 build_release() {
     python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         refuse "gaitbelt needs Python 3.11: use Raspberry Pi OS or Debian 12 (bookworm) or later"
     say "Installing gaitbelt and its libraries into $1"
-    rm -rf "$1"
+    remove_release "$1"
     python3 -m venv "$1"
     # /tmp can be in memory, and LLVM alone unpacks to a third of a Zero 2 W's.
     if ! TMPDIR=/var/tmp "$1/bin/pip" install --quiet --no-cache-dir --disable-pip-version-check \
         --prefer-binary --only-binary llvmlite,numba,numpy "$2"; then
-        rm -rf "$1"
+        remove_release "$1"
         refuse "pip could not install gaitbelt; what was running is unchanged"
     fi
     cp -r --no-preserve=mode "$DEPLOY" "$1/deploy"
@@ -36,7 +35,10 @@ build_release() {
 compile_kernels() {
     make_room_in_memory
     say "Compiling the kernels, which can take a Pi many minutes"
-    as_service belt nice "$1/bin/python" -I -c 'import gaitbelt; gaitbelt.Engine()' ||
+    as_service belt mkdir "$(kernels_of "$1")"
+    ln -s "$(kernels_of "$1")" "$1/kernels"
+    as_service belt env NUMBA_CACHE_DIR="$1/kernels" \
+        nice "$1/bin/python" -I -c 'import gaitbelt; gaitbelt.Engine()' ||
         refuse "the kernels did not compile; the installed version is unchanged"
     release_memory
 }

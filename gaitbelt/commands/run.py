@@ -4,6 +4,7 @@ import argparse
 import logging
 import sys
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 
 from streaming.config import PASSWORD_VARIABLE, load_config
@@ -72,8 +73,7 @@ def run(args: argparse.Namespace) -> int:
             from streaming.embedded import EmbeddedBroker
 
             embedded = stack.enter_context(EmbeddedBroker(args.mqtt_port)).address
-        # Where SciPy is installed, Numba loads 16 MB of it for routines that no kernel calls.
-        sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
+        _keep_numba_small()
         from streaming.daemon import Daemon, warm_engine
 
         warm_engine(**config.engine)
@@ -81,3 +81,11 @@ def run(args: argparse.Namespace) -> int:
         stack.enter_context(on_stop_signal(daemon.stop))
         daemon.run()
     return 0
+
+
+def _keep_numba_small() -> None:
+    # Where these are installed Numba loads them, some 20 MB, for features that no kernel uses.
+    for name in ("scipy", "cffi", "yaml"):
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    # Numba imports this at the first sample. Imported now, its scratch memory is used again.
+    import_module("numpy.ma")

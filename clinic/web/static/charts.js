@@ -18,10 +18,11 @@ function plotly() {
 
 export async function draw(element, traces, { xaxis, yaxis, ...more }) {
   // Fixed ranges, so that a finger on a chart scrolls the page.
-  const axis = { fixedrange: true, automargin: true, zeroline: false, gridcolor: "#e8ecf1" };
+  const axis = { fixedrange: true, zeroline: false, gridcolor: "#e8ecf1" };
   const layout = {
     font: { family: getComputedStyle(element).fontFamily, size: 13, color: MUTED },
-    margin: { l: 10, r: 10, t: 6, b: 10 },
+    // Set by hand, since Plotly finds margins by drawing a chart several times.
+    margin: { l: yaxis.title ? 60 : 56, r: 22, t: more.showlegend ? 44 : 8, b: xaxis.title ? 46 : 24, autoexpand: false },
     dragmode: false,
     showlegend: false,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", font: { size: 12 } },

@@ -41,7 +41,7 @@ export function drawBand(element, curve, band) {
   if (curve?.length) traces.push(trace(curve, { line: { color: PRIMARY, width: 3 }, name: "Now" }));
   return draw(element, traces, {
     showlegend: true,
-    xaxis: { range: [0, 100], title: { text: "% of the stride, from the left foot's landing" } },
+    xaxis: { range: [0, 100], title: { text: "% of stride from left contact" } },
     yaxis: { title: { text: "body weights" }, autorangeoptions: { include: [0.6, 1.5] } },
   });
 }

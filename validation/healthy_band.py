@@ -104,8 +104,7 @@ def main() -> None:
     healthy = [walk for walk in healthy if in_range(walk)]
     mean, log_sd = fit(healthy)
     print(f"{len({walk.subject for walk in healthy})} people, {len(healthy)} walks")
-    print("MEAN_AT_CENTRE", mean[0].round(4).tolist())
-    print("MEAN_PER_M_S", mean[1].round(4).tolist())
+    print("_MEAN_WAVES", mean.round(4).tolist())
     print("SD_AT_CENTRE", np.exp(log_sd[0]).round(4), log_sd[2:].round(3).tolist())
     print("LOG_SD_PER_M_S", log_sd[1].round(3))
     print(separation_table(every))

@@ -8,7 +8,7 @@ import math
 
 from dsp.jit import Floats, Record, inner, kernel, layout
 from dsp.loop import ML
-from dsp.maths import Vector, clip, fill
+from dsp.maths import Vector, add_products, clip, fill
 
 MOST_LAGS = 352
 LONGEST_WINDOW = 1280
@@ -57,17 +57,6 @@ def append_sample(window: Record, sample: Vector) -> None:
 
 
 @inner
-def _add_products(x: Floats, start: int, end: int, shift: int, sums: Floats) -> None:
-    """sums[m] += x[i] * x[i + shift + m] for each i. Four at a time, to load each sum less."""
-    for i in range(start, end, 4):
-        a, b = x[i], x[i + 1] * (i + 1 < end)
-        c, d = x[i + 2] * (i + 2 < end), x[i + 3] * (i + 3 < end)
-        others = x[i + shift :]
-        for m in range(len(sums)):
-            sums[m] += a * others[m] + b * others[m + 1] + c * others[m + 2] + d * others[m + 3]
-
-
-@inner
 def count_products(window: Record, lags: int) -> None:
     """Bring the products up to date, for at least `lags` lags."""
     lags = min(lags, MOST_LAGS)
@@ -78,7 +67,9 @@ def count_products(window: Record, lags: int) -> None:
             fill(window.left[axis], 0.0)
     for axis in range(3):
         sums = window.entered[axis, : window.lags]
-        _add_products(window.x[axis], window.counted, window.end, 1 - window.lags, sums)
+        add_products(
+            window.x[axis], window.x[axis], window.counted, window.end, 1 - window.lags, sums
+        )
     window.counted = window.end
 
 
@@ -87,7 +78,9 @@ def keep_last(window: Record, samples: int) -> None:
     """Drop what is older. The products must be up to date."""
     start = max(window.start, window.end - samples)
     for axis in range(3):
-        _add_products(window.x[axis], window.start, start, 0, window.left[axis, : window.lags])
+        add_products(
+            window.x[axis], window.x[axis], window.start, start, 0, window.left[axis, : window.lags]
+        )
         fill(window.x[axis, window.start : start], 0.0)
     window.start = start
 
@@ -136,9 +129,9 @@ def regularity(window: Record, axis: int, stride_cells: float) -> tuple[float, f
             peak, highest = lag, value
     before, after = covariance(window, axis, peak - 1), covariance(window, axis, peak + 1)
     bend = before - 2 * highest + after
-    lag = peak + (clip((before - after) / (2 * bend), -0.49, 0.49) if bend < 0 else 0.0)
-    stride = _between_lags(window, axis, lag) / variance
-    step = _between_lags(window, axis, lag / 2) / variance
+    best = peak + (clip((before - after) / (2 * bend), -0.49, 0.49) if bend < 0 else 0.0)
+    stride = _between_lags(window, axis, best) / variance
+    step = _between_lags(window, axis, best / 2) / variance
     return math.sqrt(variance), step, stride, stride + step if axis == ML else stride - step
 
 

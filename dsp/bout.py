@@ -5,22 +5,25 @@ import math
 from dsp import rows as r
 from dsp.footfall import LEFT, RIGHT, left_log_odds, pull, take_profile, timing_correction
 from dsp.intake import LOW_RATE_HZ
-from dsp.jit import Record, inner, layout
+from dsp.jit import Record, inner, layout, merged
 from dsp.lattice import NO_STEP, WRAP
-from dsp.maths import Vector, clip, dot, fill, load, scaled, store, unit
+from dsp.loop import V
+from dsp.maths import Vector, dot, fill, load, scaled, store, unit
 from dsp.mounting import body_axes, face_forward, note_step
 from dsp.pool import POOL, add_window, clear_pool, read_pool
 from dsp.reasons import (
     BELT_MOVED,
     FEW_STRIDES,
+    IRREGULAR,
     LOW_RATE,
     MOUNTING_UNSURE,
     NOT_LEVEL_WALKING,
     TRUNK_ROCKING,
 )
-from dsp.stride import Axes, measure_stride, stride_effort
+from dsp.stride import Axes, measure_stride, step_length_m, stride_effort
 from dsp.trace import ACC, RATE_HZ, damage, mean_vector, time_at
 from dsp.trust import MOST_DAMAGE, state_uncertainty, stride_reasons, window_reasons
+from dsp.turns import is_turning
 from dsp.window import (
     measure_harmonic_ratios,
     measure_mean_stride,
@@ -33,6 +36,7 @@ from dsp.window import (
 )
 
 _USUAL_STEP_CELLS = 30
+_CLOSEST_CELLS = 8
 _TILT_STEPS = 6  # gravity is the mean acceleration over this many
 _STEADY_STRIDES = 4  # of either foot, before the first window
 _SLIPPED = math.cos(math.radians(20))
@@ -109,9 +113,8 @@ def _place_step(state: Record, node: int, linked: bool) -> Record:
     correction = timing_correction(
         step.profile, forward, scaled(left, 1.0 * step.side), state.model.timing
     )
-    step.position = clip(
-        candidate.position + correction, 1.0 * state.trace.first, state.trace.end - 1.0
-    )
+    earliest = before.position + _CLOSEST_CELLS if bout.steps else 1.0 * state.trace.first
+    step.position = min(max(candidate.position + correction, earliest), state.trace.end - 1.0)
     step.follows = bout.steps > 0 and linked and step.side != before.side
     step.step_s = (step.position - before.position) / RATE_HZ
     step.whole, step.reasons = False, 0
@@ -131,14 +134,6 @@ def _up_over(state: Record, steps: int) -> Vector:
 
 
 @inner
-def _step_length_m(step: Record) -> float:
-    """How far the pelvis travelled in the stride's second step."""
-    stride = step.stride
-    share = step.step_s / stride.duration_s
-    return stride.length_m * share
-
-
-@inner
 def _report_stride(state: Record, step: Record, axes: Axes) -> None:
     window, bout, trace, stride = state.window, state.bout, state.trace, step.stride
     start = step_at(window, window.count - 3).position
@@ -154,7 +149,8 @@ def _report_stride(state: Record, step: Record, axes: Axes) -> None:
         trace, start, step.position, axes, state.walker, state.model, state.work, stride
     )
     step.whole, step.reasons = True, stride_reasons(stride, has_gyro)
-    step.step_length_m = _step_length_m(step)
+    step.turning = is_turning(state.turns, trace, int(start), int(step.position), axes[V])
+    step.step_length_m = step_length_m(stride, step.step_s, has_gyro)
     bout.strides += 1
     bout.lengths_m += stride.length_m
     if step.reasons & NOT_LEVEL_WALKING:
@@ -189,9 +185,14 @@ def _report_window(state: Record, stride_s: float, strides: int) -> None:
         rocking += step_at(window, index).reasons & TRUNK_ROCKING != 0
     measure_pace(window, stride_s, row)
     if damaged <= MOST_DAMAGE:
-        measure_regularity(window.autocorrelation, stride_s, row)
+        measure_regularity(window.autocorrelation, window.lag_s, row)
+    if window.lag_s > 1.01 * stride_s:  # the contacts do not cut the signal into its true strides
+        reasons |= IRREGULAR
+        fill(row[r.CADENCE : r.RMS], math.nan)
+        fill(row[r.STEP_TIME : r.DEVIATION], math.nan)
+    elif damaged <= MOST_DAMAGE:
         measure_harmonic_ratios(window, row)
-        measure_mean_stride(window, state.walker, state.work, row)
+        measure_mean_stride(window, stride_s, state.walker, state.work, row)
     reasons |= _standing_reasons(state) | window_reasons(row)
     reasons |= BELT_MOVED * (bout.moved_at >= window.first) | TRUNK_ROCKING * (
         2 * rocking > strides
@@ -200,12 +201,12 @@ def _report_window(state: Record, stride_s: float, strides: int) -> None:
         reasons |= NOT_LEVEL_WALKING
         fill(row[r.SPEED : r.UNCERTAINTY], math.nan)
     else:
-        add_window(state.totals.pool, row, reasons)
-    add_window(bout.pool, row, reasons & ~NOT_LEVEL_WALKING)
+        add_window(state.totals.pool, row, reasons, window.full)
+    add_window(bout.pool, row, reasons & ~NOT_LEVEL_WALKING, window.full)
     state_uncertainty(row, state.model, state.walker, reasons)
 
 
-@inner
+@merged
 def _take_step(state: Record, node: int, linked: bool, moved: bool) -> None:
     window, bout = state.window, state.bout
     step = _place_step(state, node, linked)
@@ -226,7 +227,9 @@ def _take_step(state: Record, node: int, linked: bool, moved: bool) -> None:
         forward, left = body_axes(state.mounting, up)
         if step.follows and step_at(window, window.count - 2).follows:
             _report_stride(state, step, (forward, left, up))
-        stride_s, strides = roll_window(window, state.trace, (forward, left, up))
+        stride_s, strides = roll_window(
+            window, state.trace, state.contacts.lattice.period, (forward, left, up)
+        )
         if strides >= _STEADY_STRIDES:
             _report_window(state, stride_s, strides)
 
@@ -235,12 +238,12 @@ def _take_step(state: Record, node: int, linked: bool, moved: bool) -> None:
 def take_contacts(state: Record, found: int) -> None:
     """Report what follows from the contacts just settled. More than one opens a bout."""
     contacts, opens = state.contacts, found > 1
-    moved = _observe(state, found) and not opens
+    moved = _observe(state, found)
     if opens:
         _open_bout(state, found)
     for i in range(found):
         linked = contacts.origin[i] != NO_STEP and not contacts.missed
-        _take_step(state, contacts.found[i], linked, moved)
+        _take_step(state, contacts.found[i], linked, moved and i == 0)
 
 
 @inner
@@ -256,7 +259,7 @@ def close_bout(state: Record, reasons: int) -> None:
         reasons |= FEW_STRIDES | _standing_reasons(state)
         if bout.strides and level:
             measure_pace(state.window, usual_stride_s(state.window)[0], row)
-            add_window(totals.pool, row, reasons)
+            add_window(totals.pool, row, reasons, False)
     else:
         reasons |= read_pool(bout.pool, row)
     row[r.STEPS] = bout.steps

@@ -11,6 +11,7 @@ from dsp.lattice import (
     best_walk,
     extend_paths,
 )
+from dsp.period import patterning
 from dsp.trace import RATE_HZ
 
 FEWEST_STEPS = 4
@@ -78,14 +79,16 @@ def judge_next(contacts: Record, model: Record) -> int:
     position = _position(contacts, index)
     if position < contacts.last_position + _SHORTEST:
         return 0
-    since = max(position - _LONGEST / 2, contacts.last_position)
-    length, behind = best_walk(contacts.lattice, since, path)
-    if behind > (model.patience[0] if contacts.walking else 0.0):
+    since = max(position - _LONGEST / 2, contacts.last_position + _SHORTEST)
+    length, leads = best_walk(contacts.lattice, since, path)
+    if not leads:
         return 0
     newest = 0
     while newest < length and path[newest] > index:
         newest += 1
     if newest == length or path[newest] != index:
+        return 0
+    if patterning(contacts.lattice.period) < model.least_pattern[int(contacts.walking)]:
         return 0
     count, earliest = 1, max(contacts.last_position + _SHORTEST, position - _OLDEST)
     while newest + count < length and _position(contacts, path[newest + count]) >= earliest:

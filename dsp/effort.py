@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.jit import Floats, Record, inner, kernel, layout, new_record
 from dsp.loop import AP, GRAVITY_M_S2, LOOP_HARMONICS, ML, V
+from dsp.maths import add_products, fill
 
 POINTS = 100  # round the loop, in time and in arc length; part of the measures' definition
 
@@ -27,6 +28,9 @@ EFFORT_SCRATCH = layout(
     first=("f8", _WRAPPED),
     second=("f8", _WRAPPED),
     third=("f8", _WRAPPED),
+    potential=("f8", POINTS + _WRAPPED),
+    passed=("f8", _WRAPPED),
+    owner=("u8", _WRAPPED),
 )
 
 
@@ -78,14 +82,19 @@ def _space_evenly(loop: Floats, work: Record) -> None:
     spacing = 0.0
     for i in range(POINTS):
         spacing += pace[i] / POINTS
-    passed, segment = 0.0, 0
+    # Each segment signs the first point past its start. A search for each point would branch.
+    passed, owner = work.passed, work.owner
+    passed[0] = 0.0
+    for i in range(POINTS):
+        passed[i + 1] = passed[i] + (pace[i] + pace[i + 1]) / (2 * spacing)
+        owner[i] = 0
+    for i in range(1, POINTS):
+        owner[int(passed[i]) + 1 if passed[i] < POINTS else POINTS] = i
+    segment = np.uint64(0)
     for point in range(POINTS):
-        length = (pace[segment] + pace[segment + 1]) / 2
-        while passed + length <= point * spacing and segment < POINTS - 1:
-            passed += length
-            segment += 1
-            length = (pace[segment] + pace[segment + 1]) / 2
-        phase[point] = (segment + (point * spacing - passed) / length) * (_TURN / POINTS)
+        segment = max(segment, owner[point])
+        start, end = passed[segment], passed[segment + np.uint64(1)]
+        phase[point] = (segment + (point - start) / (end - start)) * (_TURN / POINTS)
     for i in range(POINTS, _WRAPPED):
         phase[i] = phase[i - POINTS]
     for i in range(_WRAPPED):  # series at an eighth of the angle, then doubled three times
@@ -135,14 +144,17 @@ def _frenet(loop: Floats, work: Record, effort: Floats) -> None:
 
 
 @kernel
-def _ramp_likeness(potential: Floats, kinetic: Floats, count: int, lags: Floats) -> float:
-    """Pearson's r between a ramp and the first half of the energies' cross-correlation."""
-    for m in range(count):
-        lags[m] = 0.0
-    for i in range(count):
-        weight, shifted = kinetic[count - 1 - i], lags[i:]
-        for m in range(count - i):
-            shifted[m] += weight * potential[m]
+def _ramp_likeness(potential: Floats, kinetic: Floats, lags: Floats) -> float:
+    """Pearson's r between a ramp and the first half of the energies' cross-correlation.
+
+    There are as many values of each energy as `lags`, and three more that are not read as such.
+    `potential` has as many zeros before its values.
+    """
+    count = len(lags)
+    fill(lags, 0.0)
+    half = count // 2  # early values of `kinetic` meet only zeros at the short lags
+    add_products(kinetic, potential, 0, half, 1 + half, lags[half:])
+    add_products(kinetic, potential, half, count, 1, lags)
     total = squares = moment = 0.0
     for m in range(count):
         total += lags[m]
@@ -154,7 +166,7 @@ def _ramp_likeness(potential: Floats, kinetic: Floats, count: int, lags: Floats)
 @inner
 def _energies(speed: float, length_m: float, sacrum_m: float, work: Record, effort: Floats) -> None:
     p, v = work.position, work.velocity
-    potential, kinetic, vertical = work.first, work.second, work.third
+    potential, kinetic, vertical = work.potential[POINTS:], work.second, work.third
     for i in range(_WRAPPED):
         potential[i] = GRAVITY_M_S2 * (sacrum_m + p[V, i])
         kinetic[i] = ((speed + v[AP, i]) ** 2 + v[ML, i] ** 2) / 2
@@ -166,7 +178,7 @@ def _energies(speed: float, length_m: float, sacrum_m: float, work: Record, effo
         together += abs(up + along)
     effort[RECOVERY] = 1 - together / apart
     effort[WORK] = together / length_m
-    effort[AGEEI] = _ramp_likeness(potential, kinetic, POINTS, work.third)
+    effort[AGEEI] = _ramp_likeness(work.potential[:], kinetic[:], work.third[:POINTS])
 
 
 @inner
@@ -221,5 +233,6 @@ def energy_exchange_index(potential: Floats, kinetic: Floats) -> float:
     """GEEI from one stride's energies. Their scale does not matter, so they need no norming."""
     if len(potential) != len(kinetic):
         raise ValueError("the two energies must have the same length")
-    first, second = np.array(potential, dtype=float), np.array(kinetic, dtype=float)
-    return _ramp_likeness(first, second, len(first), np.empty(len(first)))
+    count = len(kinetic)
+    first, second = np.pad(potential, (count, 4)), np.pad(kinetic, (0, 4))
+    return _ramp_likeness(first.astype(float), second.astype(float), np.empty(count))

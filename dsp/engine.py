@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.errors import InputError
-from dsp.events import Event
+from dsp.events import Event, rounded
 from dsp.fitted import CONSTANTS
-from dsp.jit import Floats, Record, entry_point, new_record
+from dsp.jit import Floats, Record, compile_for
 from dsp.model import load_model
 from dsp.mounting import parse_axes
-from dsp.pipeline import STATE, WRONG_SHAPE, end_stream, push_samples, summarise
+from dsp.pipeline import STATE, WRONG_SHAPE, push_samples, summarise
 from dsp.stride import SACRUM_SHARE, USUAL_HEIGHT_M
 from dsp.wear import STILL_LIMIT_S
 
 _NO_GYRO = np.empty((0, 1))
-_STATE = numba.from_dtype(STATE)
+_MEMORY = numba.types.Array(numba.uint8, 1, "C")
 _TIMES, _VECTORS = (numba.types.Array(numba.float64, n, "A", readonly=True) for n in (1, 2))
 
 
@@ -40,7 +40,9 @@ def _as_arrays(t: Any, acc: Any, gyr: Any) -> tuple[Floats, Floats, Floats]:
     try:
         times = np.atleast_1d(np.asarray(t, dtype=np.float64))
         given = {"acc": acc} if gyr is None else {"acc": acc, "gyr": gyr}
-        vectors = {name: np.require(value, np.float64, "AE") for name, value in given.items()}
+        vectors = {
+            name: np.require(np.asarray(value), np.float64, ["A"]) for name, value in given.items()
+        }
     except (TypeError, ValueError) as error:
         raise InputError(f"samples must be arrays of numbers: {error}") from None
     if times.ndim != 1:
@@ -49,7 +51,7 @@ def _as_arrays(t: Any, acc: Any, gyr: Any) -> tuple[Floats, Floats, Floats]:
         if values.size != 3 * len(times) or (len(times) > 1 and values.shape != (len(times), 3)):
             raise InputError(f"{name} must have the shape ({len(times)}, 3), not {values.shape}")
     spin = _NO_GYRO if gyr is None else vectors["gyr"].reshape(-1, 3)
-    return np.require(times, np.float64, "AE"), vectors["acc"].reshape(-1, 3), spin
+    return np.require(times, np.float64, ["A"]), vectors["acc"].reshape(-1, 3), spin
 
 
 class Engine:
@@ -73,8 +75,11 @@ class Engine:
         stride_scale = _setting("stride scale", stride_scale, 0.25, 4, "")
         if height_m and sensor_height_m and sensor_height_m >= height_m:
             raise InputError("sensor height must be less than the wearer's height")
-        self._state: Record = new_record(STATE)
-        state, walker = self._state, self._state["walker"]
+        # Kernels get the state as bytes: Numba takes 60 µs a call to recognise so large a record.
+        self._memory = np.zeros(STATE.itemsize, np.uint8)
+
+        state = self._state
+        walker = state["walker"]
         walker["sacrum_m"] = sensor_height_m or SACRUM_SHARE * (height_m or USUAL_HEIGHT_M)
         walker["height_assumed"] = not (height_m or sensor_height_m)
         walker["stride_scale"], walker["calibrated"] = stride_scale or 1, stride_scale is not None
@@ -84,9 +89,9 @@ class Engine:
         state["bout"]["moved_at"] = -1
         load_model(state["model"], CONSTANTS)
         # Compiled or loaded now, so that the first step does not wait for it.
-        self._push = entry_point(push_samples, _STATE, _TIMES, _VECTORS, _VECTORS)
-        self._flush = entry_point(end_stream, _STATE)
-        self._summarise = entry_point(summarise, _STATE)
+        compile_for(push_samples, _MEMORY, _TIMES, _VECTORS, _VECTORS)
+
+        compile_for(summarise, _MEMORY)
 
     def push(self, t: ArrayLike, acc: ArrayLike, gyr: ArrayLike | None = None) -> list[Event]:
         """Take any number of samples, and return the events that they complete.
@@ -95,7 +100,7 @@ class Engine:
         sensor's own axes. Faulty samples are flagged in the events; only wrong shapes raise.
         """
         try:  # checking in Python first would cost more than a small chunk's whole analysis
-            count = self._push(self._state, t, acc, _NO_GYRO if gyr is None else gyr)
+            count = push_samples(self._memory, t, acc, _NO_GYRO if gyr is None else gyr)
         except (TypeError, ValueError, numba.TypingError):
             count = WRONG_SHAPE
         if count == 0:
@@ -108,18 +113,21 @@ class Engine:
         times, vectors, spin = _as_arrays(t, acc, gyr)
         while done < len(times):
             events += self._events(
-                self._push(self._state, times[done:], vectors[done:], spin[done:])
+                push_samples(self._memory, times[done:], vectors[done:], spin[done:])
             )
             done += self._state["consumed"]
         return events
 
     def flush(self) -> list[Event]:
         """End the stream: the last steps, which were waiting for more samples, and their bout."""
-        return self._events(self._flush(self._state))
+        self._state["ending"] = True
+        events = self.push(np.empty(0), np.empty((0, 3)))
+        self._state["ending"] = False
+        return events
 
     def summary(self) -> Event:
         """The measures over all level walking. Call `flush` first, to count the last bout."""
-        return self._events(self._summarise(self._state))[0]
+        return self._events(summarise(self._memory))[0]
 
     @property
     def walking(self) -> bool:
@@ -132,9 +140,13 @@ class Engine:
         wear = self._state["wear"]
         return False if wear["still_s"] >= STILL_LIMIT_S else True if wear["has_moved"] else None
 
+    @property
+    def _state(self) -> Record:
+        return self._memory.view(STATE)[0]
+
     def _events(self, count: int) -> list[Event]:
         rows = self._state["rows"]
-        numbers = rows["numbers"][: rows["used"]].copy()
+        numbers = rounded(rows["numbers"][: rows["used"]])
         return list(map(Event, repeat(numbers), rows["starts"][:count].tolist()))
 
 

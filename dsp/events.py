@@ -134,9 +134,13 @@ _READERS: dict[str, tuple[int, Callable[[Values], Fields]]] = {
 }
 
 
+def rounded(numbers: Floats) -> Floats:
+    """A copy for events to keep. Adding zero turns -0.0 into 0.0."""
+    return numbers.round(_DECIMALS) + 0.0
+
+
 def plain_values(row: Floats) -> Values:
-    """Rounded, with None for what is unknown. Adding zero turns -0.0 into 0.0."""
-    return [x + 0.0 if math.isfinite(x) else None for x in row.round(_DECIMALS).tolist()]
+    return [x if math.isfinite(x) else None for x in row.tolist()]
 
 
 class Event:

@@ -22,13 +22,13 @@ def even_harmonics(count: int) -> NDArray[np.float64]:
 
 _MEAN_WAVES = np.array(
     [
-        [0.1133, 0.1088, 0.0189, 0.0217, 0.0311, 0.0358, -0.0297, 0.0217],
-        [0.2128, 0.1849, -0.0107, -0.0272, 0.0951, -0.015, -0.0094, 0.0315],
+        [0.1148, 0.1101, 0.0192, 0.0216, 0.0324, 0.0364, -0.0306, 0.0227],
+        [0.2171, 0.187, -0.01, -0.0282, 0.0987, -0.0153, -0.0107, 0.0342],
     ]
 ) @ even_harmonics(4)
 MEAN_AT_CENTRE, MEAN_PER_M_S = 1 + _MEAN_WAVES[0], _MEAN_WAVES[1].copy()
-SD_AT_CENTRE = 0.0587 * np.exp(np.array([0.191, 0.291]) @ even_harmonics(1))
-LOG_SD_PER_M_S = 1.387
+SD_AT_CENTRE = 0.0595 * np.exp(np.array([0.193, 0.297]) @ even_harmonics(1))
+LOG_SD_PER_M_S = 1.38
 
 
 def healthy_band(speed_m_s: float) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:

@@ -7,7 +7,7 @@ import numpy as np
 from dsp import rows
 from dsp.autocorrelation import AUTOCORRELATION, LONGEST_WINDOW, MOST_LAGS, correlate
 from dsp.engine import Engine
-from dsp.events import plain_values, symmetry_fields
+from dsp.events import plain_values, rounded, symmetry_fields
 from dsp.jit import Floats, Record, new_record
 from dsp.maths import Vector, cross, level, unit
 from dsp.stride import RATIO_HARMONICS
@@ -86,4 +86,4 @@ def trunk_symmetry(acc: Floats, stride_s: float) -> dict[str, Any]:
     for part, row in zip(parts, table, strict=True):
         measure_regularity(_correlated(part)[0], float(stride_s), row)
         row[rows.HARMONIC_RATIO : rows.EFFORT] = _harmonic_ratios(part, stride_s * RATE_HZ)
-    return symmetry_fields(plain_values(np.median(table, axis=0)))
+    return symmetry_fields(plain_values(rounded(np.median(table, axis=0))))

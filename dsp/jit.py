@@ -7,7 +7,8 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import is_jitted, register_jitable
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
@@ -41,12 +42,20 @@ def inner(function: _Function) -> _Function:
     return cast(_Function, register_jitable(**_OPTIONS)(function))
 
 
-def entry_point(function: Any, *argument_types: Any) -> Callable[..., int]:
-    """A kernel for exactly these types. Others raise TypeError, and compile nothing."""
-    if not numba.config.DISABLE_JIT and not function.signatures:
-        function.compile(argument_types)
-        function.disable_compile()
-    return cast(Callable[..., int], function)
+def merged(function: _Function) -> _Function:
+    """An `inner` function high in the tree of calls, written into its caller.
+
+    Numba optimises all that a function calls once more for each level above it.
+    """
+    return cast(_Function, register_jitable(inline="always", **_OPTIONS)(function))
+
+
+def compile_for(function: Any, *argument_types: Any) -> None:
+    """Compile or load a kernel for these types alone. From then on, others raise TypeError."""
+    with global_compiler_lock:
+        if is_jitted(function) and not function.signatures:
+            function.compile(argument_types)
+            function.disable_compile()
 
 
 def new_record(layout: np.dtype[Any]) -> Record:

@@ -10,6 +10,7 @@ import math
 from dsp.candidates import CANDIDATE, shape
 from dsp.jit import Floats, Record, inner, layout
 from dsp.maths import dot, load, norm, plus, store, weigh
+from dsp.period import PERIOD, follow_period, repeats_after, repeats_within
 from dsp.trace import RATE_HZ
 
 NODES = 64
@@ -17,7 +18,7 @@ WRAP = NODES - 1
 REACH = 12  # a step skips fewer candidates than this
 SHORTEST_STEP_S, LONGEST_STEP_S = 0.24, 2.8
 STEP_PARTS = 5
-STEP_FEATURES, LIKENESS_FEATURES, RHYTHM_FEATURES = STEP_PARTS + 9, 6, 3
+STEP_FEATURES, LIKENESS_FEATURES, RHYTHM_FEATURES = STEP_PARTS + 11, 8, 3
 NEVER = -1e30
 NO_STEP = -1
 
@@ -25,6 +26,7 @@ NO_STEP = -1
 NODE = layout(
     candidate=CANDIDATE,
     opening="f8",  # the score of a path that begins here
+    top="f8",  # and of the best one that gets here
     log_step=("f8", REACH),
     push=("f8", (REACH, 3)),  # the mean horizontal acceleration during the step
     score=("f8", REACH),  # of the best path that ends with that step
@@ -38,13 +40,16 @@ LATTICE = layout(
     count="i8",
     first="i8",  # nodes before this one belong to an earlier stretch
     best="f8",  # of all paths so far, walking or not
+    period=PERIOD,
     likeness=("f8", 2 * REACH),
     rhythm_features=("f8", RHYTHM_FEATURES),
 )
 
 
 @inner
-def _describe_step(trace: Record, node: Record, earlier: Record, skip: int, skipped: float) -> None:
+def _describe_step(
+    trace: Record, period: Record, node: Record, earlier: Record, skip: int, skipped: float
+) -> None:
     this, features = node.candidate, node.step_features[skip]
     cells, push = this.cell - earlier.cell, (0.0, 0.0, 0.0)
     for part in range(STEP_PARTS):
@@ -64,10 +69,11 @@ def _describe_step(trace: Record, node: Record, earlier: Record, skip: int, skip
         (dot(sway, sway) + 0.1) * (dot(last_sway, last_sway) + 0.1)
     )
     rest[8] = math.sqrt(size)
+    rest[9], rest[10] = repeats_after(period, 1.0 * cells), repeats_after(period, 2.0 * cells)
 
 
 @inner
-def _describe_likeness(this: Record, earlier: Record, features: Floats) -> None:
+def _describe_likeness(period: Record, this: Record, earlier: Record, features: Floats) -> None:
     """Two contacts of one foot look alike, and find the trunk at one tilt."""
     tilt = norm(plus(load(this.posture), load(earlier.posture), -1.0))
     features[0] = (
@@ -78,6 +84,14 @@ def _describe_likeness(this: Record, earlier: Record, features: Floats) -> None:
     )
     features[2] = abs(this.log_rise - earlier.log_rise)
     features[3], features[4], features[5] = math.sqrt(tilt + 0.05), tilt, 1.0
+    cells = this.position - earlier.position
+    features[6], features[7] = repeats_after(period, cells), repeats_within(period, 0.7 * cells)
+
+
+@inner
+def _clockwork(features: Floats) -> float:
+    """The weights expect a jolt at each contact. A gait with none counts if it repeats exactly."""
+    return 15 * max(features[6] - 0.85, 0.0) * features[1]
 
 
 @inner
@@ -95,8 +109,10 @@ def extend_paths(lattice: Record, trace: Record, model: Record) -> None:
     """Take in the next node, whose candidate has been described."""
     index, nodes = lattice.count, lattice.nodes
     node = nodes[index & WRAP]
+    follow_period(lattice.period, trace, load(node.candidate.gravity))
     moment = weigh(node.candidate.features, model.moment)
-    node.opening = lattice.best + moment - model.opening_cost[0]
+    node.top = node.opening = lattice.best + moment - model.opening_cost[0]
+    hopeless = lattice.best - model.beam[0]  # a path this far behind is not followed
     compared, skipped = 0, 0.0
     for skip in range(REACH):
         node.score[skip] = NEVER
@@ -105,19 +121,24 @@ def extend_paths(lattice: Record, trace: Record, model: Record) -> None:
         step_s = (node.candidate.position - earlier.candidate.position) / RATE_HZ
         if step_s > LONGEST_STEP_S:
             break
-        if step_s >= SHORTEST_STEP_S:
-            _describe_step(trace, node, earlier.candidate, skip, skipped)
+        if step_s >= SHORTEST_STEP_S and earlier.top > hopeless:
+            _describe_step(trace, lattice.period, node, earlier.candidate, skip, skipped)
             best, before = earlier.opening, NO_STEP
             for skip_before in range(REACH):
-                if earlier.score[skip_before] == NEVER:
+                if earlier.score[skip_before] <= max(hopeless, earlier.top - model.beam[0] / 2):
                     continue
                 apart = skip + skip_before + 1
                 while compared <= apart:
                     features = node.likeness_features[compared]
                     _describe_likeness(
-                        node.candidate, nodes[(index - 1 - compared) & WRAP].candidate, features
+                        lattice.period,
+                        node.candidate,
+                        nodes[(index - 1 - compared) & WRAP].candidate,
+                        features,
                     )
-                    lattice.likeness[compared] = weigh(features, model.likeness)
+                    lattice.likeness[compared] = weigh(features, model.likeness) + _clockwork(
+                        features
+                    )
                     compared += 1
                 describe_rhythm(node, skip, earlier, skip_before, lattice.rhythm_features)
                 score = earlier.score[skip_before] + lattice.likeness[apart]
@@ -126,14 +147,15 @@ def extend_paths(lattice: Record, trace: Record, model: Record) -> None:
                     best, before = score, skip_before
             node.score[skip] = best + moment + weigh(node.step_features[skip], model.step)
             node.before[skip] = before
+            node.top = max(node.top, node.score[skip])
             lattice.best = max(lattice.best, node.score[skip])
         skipped = max(skipped, earlier.candidate.rise)
     lattice.count += 1
 
 
 @inner
-def best_walk(lattice: Record, since: float, path: Floats) -> tuple[int, float]:
-    """The best path that ends after position `since`: its length, and how far it is behind.
+def best_walk(lattice: Record, since: float, path: Floats) -> tuple[int, bool]:
+    """The best path that ends after position `since`: its length, and whether it beats all.
 
     `path` gets its nodes, newest first, as far back as it has room and the nodes are kept.
     """
@@ -153,4 +175,4 @@ def best_walk(lattice: Record, since: float, path: Floats) -> tuple[int, float]:
         if skip == NO_STEP:
             break
         last, skip = last - 1 - skip, lattice.nodes[last & WRAP].before[skip]
-    return length, lattice.best - best
+    return length, best >= lattice.best

@@ -106,3 +106,14 @@ def fill(array: Floats, value: float) -> None:
 def copy(source: Floats, target: Floats) -> None:
     for i in range(len(source)):
         target[i] = source[i]
+
+
+@inner
+def add_products(x: Floats, y: Floats, start: int, end: int, shift: int, sums: Floats) -> None:
+    """sums[m] += x[i] * y[i + shift + m] for each i. Both need three spare values at the end."""
+    for i in range(start, end, 4):  # four at a time, to load and store each sum less often
+        a, b = x[i], x[i + 1] * (i + 1 < end)
+        c, d = x[i + 2] * (i + 2 < end), x[i + 3] * (i + 3 < end)
+        others = y[i + shift :]
+        for m in range(len(sums)):
+            sums[m] += a * others[m] + b * others[m + 1] + c * others[m + 2] + d * others[m + 3]

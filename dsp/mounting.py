@@ -15,6 +15,7 @@ _MEMORY_STEPS, _RECENT_STEPS = 80.0, 5.0
 _PUT_ON_AGAIN = math.cos(math.radians(40))
 _ASKEW_FROM, _ASKEW_BY = math.cos(math.radians(28)), math.cos(math.radians(36))
 _CLEAR_BRAKING = 0.6  # a typical walk gives 1
+_LOYALTY = 0.05  # to the last choice, so that a close call does not flicker
 
 MOUNTING = layout(
     given=("f8", 3),  # the user's forward axis, or zero
@@ -36,7 +37,7 @@ def parse_axes(text: str) -> Vector:
     known = all(axis[1:] in ("x", "y", "z") for axis in axes.values())
     if not known or len(axes) != len(parts) or set(axes) | {"up"} != {"up", "forward"}:
         raise InputError(f"axes must look like up=+x,forward=+z, not {text!r}")
-    sign, name = axes["forward"]
+    sign, name = axes["forward"][0], axes["forward"][1]
     if axes.get("up", "")[1:] == name:
         raise InputError(f"axes: up and forward cannot both lie along {name}")
     x, y, z = (float(f"{sign}1") * (name == axis) for axis in "xyz")
@@ -78,6 +79,19 @@ def _sway_along(mounting: Record, direction: Vector) -> float:
 
 
 @inner
+def _support(mounting: Record, axis: Vector, up: Vector) -> tuple[Vector, float]:
+    """An axis pointed the way that braking suggests, and how well it would do as forward."""
+    ahead = unit(level(axis, up))
+    along, across = _sway_along(mounting, ahead), _sway_along(mounting, cross(up, ahead))
+    braking = dot(load(mounting.braking), ahead) / math.sqrt(
+        1 + along / 60
+    )  # uneven sway mimics it
+    braking += _LOYALTY * dot(axis, load(mounting.forward))
+    pointed = scaled(axis, math.copysign(1.0, braking))
+    return pointed, abs(braking) + 0.25 * (across - along) / (across + along + 40)
+
+
+@inner
 def face_forward(mounting: Record, up: Vector) -> None:
     """Choose `forward`, in the sensor's axes, from the evidence so far."""
     given = level(load(mounting.given), up)
@@ -86,27 +100,18 @@ def face_forward(mounting: Record, up: Vector) -> None:
         mounting.unsure = False
         return
     braking = level(load(mounting.braking), up)
-    chosen, best, second = (0.0, 0.0, 0.0), -math.inf, -math.inf
-    for i in range(3):
-        axis = (1.0 * (i == 0), 1.0 * (i == 1), 1.0 * (i == 2))
-        flat = level(axis, up)
-        if norm(flat) < 0.55:
-            continue
-        ahead = unit(flat)
-        along, across = _sway_along(mounting, ahead), _sway_along(mounting, cross(up, ahead))
-        sign = 1.0 if dot(braking, ahead) >= 0 else -1.0
-        support = sign * dot(braking, ahead) + 0.4 * (across - along) / (across + along + 20)
-        support += 0.3 * norm(flat) + 0.03 * (dot(scaled(axis, sign), load(mounting.forward)) > 0.9)
-        rival = best if abs(dot(ahead, unit(level(chosen, up)))) < 0.7 else -math.inf
-        if support > best:
-            chosen, best, second = scaled(axis, sign), support, max(second, rival)
-        elif rival > -math.inf:
-            second = max(second, support)
+    axes = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+    upright = 0
+    for i in range(1, 3):
+        upright = i if abs(up[i]) > abs(up[upright]) else upright
+    first, first_support = _support(mounting, axes[(upright + 1) % 3], up)
+    second, second_support = _support(mounting, axes[(upright + 2) % 3], up)
+    chosen = first if first_support > second_support else second
     ahead = unit(level(chosen, up))
     askew = clip((_ASKEW_FROM - dot(ahead, unit(braking))) / (_ASKEW_FROM - _ASKEW_BY), 0.0, 1.0)
     askew *= clip((norm(braking) - _CLEAR_BRAKING) / 0.1, 0.0, 1.0)
     store(mounting.forward, unit(plus(scaled(chosen, 1 - askew), unit(braking), askew)))
-    close_call = best - second < 0.15 or dot(braking, ahead) < 0.15
+    close_call = abs(first_support - second_support) < 0.15 or dot(braking, ahead) < 0.15
     mounting.unsure = (close_call and askew < 0.5) or norm(load(mounting.given)) > 0
 
 

@@ -4,6 +4,7 @@ samples -> intake -> trace -> candidates -> lattice -> contacts -> bout -> rows
 """
 
 import math
+from typing import Any
 
 from dsp import rows as r
 from dsp import turns, wear
@@ -25,7 +26,7 @@ from dsp.intake import (
     plausible,
     take_values,
 )
-from dsp.jit import Floats, Record, inner, kernel, layout
+from dsp.jit import Record, kernel, layout, merged
 from dsp.model import MODEL
 from dsp.mounting import MOUNTING
 from dsp.pool import read_pool
@@ -59,6 +60,7 @@ STATE = layout(
     work=STRIDE_SCRATCH,
     rows=r.ROWS,
     unbroken="?",  # the next sample may follow on from the last
+    ending="?",  # set by Python: no more samples will come
     consumed="i8",  # samples that the last call got through
 )
 
@@ -66,7 +68,7 @@ WRONG_SHAPE = -1
 _LAST_CELLS = 8  # too near the end of the signal to be told from it
 
 
-@inner
+@merged
 def _settle_contacts(state: Record, now: int) -> None:
     while is_due(state.contacts, now):
         found = judge_next(state.contacts, state.model)
@@ -74,16 +76,15 @@ def _settle_contacts(state: Record, now: int) -> None:
             take_contacts(state, found)
 
 
-@inner
+@merged
 def _take_cell(state: Record, has_gyro: bool) -> None:
     intake, trace, contacts = state.intake, state.trace, state.contacts
-    append_cell(trace, intake.cell, intake.cell_faults, has_gyro)
+    append_cell(trace, intake.cell, intake.cell_faults, has_gyro, intake.interval_s)
     open_cell(intake)
     now = trace.end
     if intake.interval_s * LOWEST_RATE_HZ < 1:
         watch_cell(contacts, trace, state.model, now - LOOK_AHEAD)
-    if is_due(contacts, now):
-        _settle_contacts(state, now)
+    _settle_contacts(state, now)
     if has_stopped(contacts, now):
         close_bout(state, 0)
     if now % turns.EVERY == 0:
@@ -92,7 +93,7 @@ def _take_cell(state: Record, has_gyro: bool) -> None:
             wear.watch_wear(state.wear, trace, intake.now_s, state.rows)
 
 
-@inner
+@merged
 def _end_stretch(state: Record, reasons: int) -> None:
     """Settle what was waiting for samples that will not come."""
     trace = state.trace
@@ -107,8 +108,9 @@ def _end_stretch(state: Record, reasons: int) -> None:
 
 
 @kernel
-def push_samples(state: Record, t: Floats, acc: Floats, gyr: Floats) -> int:
+def push_samples(memory: Any, t: Any, acc: Any, gyr: Any) -> int:
     """Stops early, at `state.consumed`, when the rows are nearly full. `gyr` may be empty."""
+    state = memory.view(STATE)[0]
     count, intake, rows = len(t), state.intake, state.rows
     if acc.shape != (count, 3) or (gyr.shape != (count, 3) and gyr.shape != (0, 1)):
         return WRONG_SHAPE
@@ -135,7 +137,7 @@ def push_samples(state: Record, t: Floats, acc: Floats, gyr: Floats) -> int:
             if state.unbroken:
                 _end_stretch(state, GAP)
             wear.skip_wear(state.wear, stopped_s, intake.now_s, rows)
-            restart_trace(state.trace, intake.now_s, intake.current)
+            restart_trace(state.trace, intake.now_s)
             restart_contacts(state.contacts)
             open_cell(intake)
             state.unbroken = True
@@ -143,20 +145,15 @@ def push_samples(state: Record, t: Floats, acc: Floats, gyr: Floats) -> int:
             intake.reasons |= intake.faults & GAP
             while intake.remaining > 0 and fill_cell(intake):
                 _take_cell(state, has_gyro)
+    if state.ending and state.unbroken:
+        _end_stretch(state, 0)
+        wear.close_span(state.wear, intake.now_s, rows)
     return rows.count
 
 
 @kernel
-def end_stream(state: Record) -> int:
-    state.rows.used = state.rows.count = 0
-    if state.unbroken:
-        _end_stretch(state, 0)
-        wear.close_span(state.wear, state.intake.now_s, state.rows)
-    return state.rows.count
-
-
-@kernel
-def summarise(state: Record) -> int:
+def summarise(memory: Any) -> int:
+    state = memory.view(STATE)[0]
     intake, totals, worn = state.intake, state.totals, state.wear
     state.rows.used = state.rows.count = 0
     row = state.rows.numbers[

@@ -16,6 +16,7 @@ _TOLD_FROM = 1 / 3  # share of windows, for the other reasons
 
 POOL = layout(
     kept=("f4", (KEPT, _MEDIANS)),
+    full=("u1", KEPT),
     count="i8",
     halvings="i8",
     windows="i8",
@@ -36,7 +37,7 @@ def clear_pool(pool: Record) -> None:
 
 
 @inner
-def add_window(pool: Record, row: Floats, reasons: int) -> None:
+def add_window(pool: Record, row: Floats, reasons: int, full: bool) -> None:
     values = row[r.CADENCE :]
     for i in range(_ALL):
         known = math.isfinite(values[i])
@@ -47,10 +48,12 @@ def add_window(pool: Record, row: Floats, reasons: int) -> None:
     if pool.windows & ((1 << pool.halvings) - 1) == 0:
         for i in range(_MEDIANS):
             pool.kept[pool.count, i] = values[i]
+        pool.full[pool.count] = full
         pool.count += 1
         if pool.count == KEPT:
             pool.count, pool.halvings = KEPT // 2, pool.halvings + 1
             for kept in range(pool.count):
+                pool.full[kept] = pool.full[2 * kept]
                 for i in range(_MEDIANS):
                     pool.kept[kept, i] = pool.kept[2 * kept, i]
     pool.windows += 1
@@ -59,11 +62,16 @@ def add_window(pool: Record, row: Floats, reasons: int) -> None:
 @inner
 def read_pool(pool: Record, row: Floats) -> int:
     """Fill a bout's or a summary's measures. Returns the reasons that hold for the whole."""
+    full = 0
+    for kept in range(pool.count):
+        full += int(pool.full[kept])
     for i in range(_MEDIANS):
+        # An autocorrelation over a few strides is much noisier, so it counts only where it must.
+        choosy = r.STEP_REGULARITY <= r.CADENCE + i < r.HARMONIC_RATIO and 4 * full > pool.count
         count = 0
         for kept in range(pool.count):
             pool.column[count] = pool.kept[kept, i]
-            count += math.isfinite(pool.kept[kept, i])
+            count += math.isfinite(pool.kept[kept, i]) and (pool.full[kept] > 0 or not choosy)
         row[r.CADENCE + i] = median(pool.column, count)
     for i in range(_MEDIANS, _ALL):
         row[r.CADENCE + i] = pool.sums[i] / pool.known[i]

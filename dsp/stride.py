@@ -64,10 +64,11 @@ def _sample(trace: Record, start: float, end: float, axes: Axes, acc: Floats) ->
 
 
 @inner
-def _undo_rotation(trace: Record, start: float, end: float, axes: Axes, work: Record) -> None:
+def _undo_rotation(trace: Record, start: float, end: float, axes: Axes, work: Record) -> bool:
     """Turn each sample back by the pelvis's rotation, so that gravity stays on the vertical.
 
     Over a stride the pelvis comes back to where it was, so the gyroscope's bias drops out.
+    False if the gyroscope saw no rotation, as no working one does in a stride.
     """
     first = integral(trace, GYR, start)
     drift, centre = plus(integral(trace, GYR, end), first, -1.0), (0.0, 0.0, 0.0)
@@ -77,12 +78,14 @@ def _undo_rotation(trace: Record, start: float, end: float, axes: Axes, work: Re
         angle = scaled(_to_body(plus(turned, drift, -phase), axes), math.radians(1) / RATE_HZ)
         store(work.rotation[i], angle)
         centre = plus(centre, angle, 1 / _POINTS)
-    acc = work.acc
+    acc, widest = work.acc, 0.0
     for i in range(_POINTS):
         angle = plus(load(work.rotation[i]), centre, -1.0)
+        widest = max(widest, dot(angle, angle))
         value = float(acc[AP, i]) + 0.0, float(acc[ML, i]) + 0.0, float(acc[V, i]) + 0.0
         swung = cross(angle, value)
         acc[AP, i], acc[ML, i], acc[V, i] = plus(plus(value, swung, 1.0), cross(angle, swung), 0.5)
+    return widest > math.radians(0.2) ** 2
 
 
 @inner
@@ -172,8 +175,7 @@ def measure_stride(
     _take_curve(work.acc, stride)
     _estimate_length(mean(trace, JERK, int(start), int(end)), work, walker, model, stride)
     has_gyro = mean(trace, NO_GYRO, int(start), int(end) + 1) == 0
-    if has_gyro:
-        _undo_rotation(trace, start, end, axes, work)
+    has_gyro = has_gyro and _undo_rotation(trace, start, end, axes, work)
     _integrate(work.acc, stride)
     return has_gyro
 
@@ -185,3 +187,18 @@ def stride_effort(stride: Record, walker: Record, work: Record, effort: Floats) 
     )
     # With a length that came from the vertical excursion, BEQ would be nearly a constant.
     effort[BEQ] = compass_quotient(effort[EXCURSION + V], stride.compass_length_m, walker.sacrum_m)
+
+
+@inner
+def step_length_m(stride: Record, step_s: float, has_gyro: bool) -> float:
+    """How far the pelvis travelled in the stride's second step.
+
+    Without a gyroscope its lurch cannot be told from the trunk's rocking, and is left out.
+    """
+    share, lurch_m = step_s / stride.duration_s, 0.0
+    for k in range(LOOP_HARMONICS if has_gyro else 0):
+        angle = 2 * math.pi * (k + 1) * (1 - share)
+        lurch_m += stride.loop[AP, k, 0] * (1 - math.cos(angle)) - stride.loop[AP, k, 1] * math.sin(
+            angle
+        )
+    return clip(stride.length_m * share + lurch_m, 0.0, stride.length_m)

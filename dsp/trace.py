@@ -42,20 +42,34 @@ TRACE = layout(
 
 
 @inner
-def restart_trace(trace: Record, time_s: float, values: Floats) -> None:
-    """Begin an unbroken stretch, with the filter settled on `values`."""
+def restart_trace(trace: Record, time_s: float) -> None:
+    """Begin an unbroken stretch."""
     trace.first, trace.first_s = trace.end, time_s
     fill(trace.sums[trace.end & _WRAP], 0.0)
+
+
+@inner
+def _settle(trace: Record, values: Floats, lift: float) -> None:
+    """Set the filter as if `values` had always been there."""
     for i in range(INPUTS):
         trace.latest[i] = values[i]
         for section in range(2):
             gain, _, a2 = _SECTIONS[section]
-            trace.memory[section, 0, i] = values[i] * (1 - gain)
-            trace.memory[section, 1, i] = values[i] * (gain - a2)
+            trace.memory[section, 0, i] = values[i] * (1 - gain * (1 - lift))
+            trace.memory[section, 1, i] = values[i] * (gain * (1 - lift) - a2)
 
 
 @inner
-def append_cell(trace: Record, values: Floats, faults: int, has_gyro: bool) -> None:
+def append_cell(
+    trace: Record, values: Floats, faults: int, has_gyro: bool, interval_s: float
+) -> None:
+    """`interval_s` is that of the samples which the cell was made from."""
+    # Joining samples by straight lines dulls the signal, the more the fewer they are. Lifting the
+    # filter's upper end by as much makes one walk give the same events at any rate.
+    lift = min((interval_s * RATE_HZ) ** 2 / 6, 0.25)
+    if trace.end == trace.first:
+        _settle(trace, values, lift)
+
     sums, before, after = trace.sums, trace.end & _WRAP, (trace.end + 1) & _WRAP
     power = change = 0.0
     for i in range(INPUTS):
@@ -64,9 +78,10 @@ def append_cell(trace: Record, values: Floats, faults: int, has_gyro: bool) -> N
             x = values[i]
             for section in range(2):
                 gain, a1, a2 = _SECTIONS[section]
-                y = gain * x + trace.memory[section, 0, i]
-                trace.memory[section, 0, i] = 2 * gain * x - a1 * y + trace.memory[section, 1, i]
-                trace.memory[section, 1, i] = gain * x - a2 * y
+                outer, middle = gain * (1 - lift) * x, 2 * gain * (1 + lift) * x
+                y = outer + trace.memory[section, 0, i]
+                trace.memory[section, 0, i] = middle - a1 * y + trace.memory[section, 1, i]
+                trace.memory[section, 1, i] = outer - a2 * y
                 x = y
         if i < GYR:
             power += x * x
@@ -133,5 +148,9 @@ def damage(trace: Record, start: int, end: int) -> tuple[int, float]:
     """The faults in a stretch, as reasons, and the share of its cells that they touched."""
     filled, clipped = mean(trace, FILLED, start, end), mean(trace, CLIPPED, start, end)
     stuck = mean(trace, STUCK, start, end)
+    for axis in range(ACC, ACC + 3):  # no axis of a working sensor stays put during a stride
+        early, late = mean(trace, axis, start, start + 3), mean(trace, axis, end - 9, end)
+        if abs(early - late) + abs(early - mean(trace, axis, start, end)) < 1e-6:
+            stuck = 1.0
     reasons = GAP * (filled > 0) | SATURATION * (clipped > 0) | FROZEN * (stuck > 0)
     return reasons, filled + clipped + stuck

@@ -52,15 +52,24 @@ def state_uncertainty(row: Floats, model: Record, walker: Record, reasons: int) 
 
 
 @inner
+def _is_level(stride: Record) -> bool:
+    """On the level the body vaults, and is slowest at its highest. On stairs it is not."""
+    if stride.lowest_m_s2 < 1.5 and stride.duration_s < 0.95 and stride.rms[V] > 5.0:
+        return False  # both feet leave the ground
+    rise = complex(stride.loop[V, 1, 0], stride.loop[V, 1, 1])
+    surge = 1j * complex(stride.loop[AP, 1, 0], stride.loop[AP, 1, 1]) * rise.conjugate()
+    return abs(rise) < 0.021 or -80 < math.degrees(math.atan2(surge.imag, surge.real)) < 25
+
+
+@inner
 def stride_reasons(stride: Record, has_gyro: bool) -> int:
-    running = stride.lowest_m_s2 < 1.5 and stride.duration_s < 0.95 and stride.rms[V] > 5.0
     lurch_m = math.hypot(stride.loop[AP, 0, 0], stride.loop[AP, 0, 1])
     sway_m = math.hypot(stride.loop[ML, 0, 0], stride.loop[ML, 0, 1])
     rocking = not has_gyro and (lurch_m > 0.05 or sway_m > 0.08)
-    return NOT_LEVEL_WALKING * running | TRUNK_ROCKING * rocking
+    return NOT_LEVEL_WALKING * (not _is_level(stride)) | TRUNK_ROCKING * rocking
 
 
 @inner
 def window_reasons(row: Floats) -> int:
     alike = max(row[r.STRIDE_REGULARITY + AP], row[r.STRIDE_REGULARITY + V])
-    return IRREGULAR * (alike < 0.3 or row[r.VARIABILITY] > 0.25)
+    return IRREGULAR * (alike < 0.3 or row[r.VARIABILITY] > 0.2)

@@ -4,7 +4,7 @@ import math
 
 from dsp import rows as r
 from dsp.jit import Record, inner, layout
-from dsp.maths import clip, dot, load, plus, unit
+from dsp.maths import Vector, clip, dot, load, plus, unit
 from dsp.trace import ACC, GYR, NO_GYRO, RATE_HZ, mean, mean_vector, time_at
 
 EVERY = 8  # cells
@@ -58,3 +58,9 @@ def watch_turns(turns: Record, trace: Record, walking: bool, rows: Record) -> No
         turns.end = now
         turns.angle_deg += rate_deg_s * EVERY / RATE_HZ
         turns.peak_deg_s = max(turns.peak_deg_s, math.fabs(rate_deg_s))
+
+
+@inner
+def is_turning(turns: Record, trace: Record, start: int, end: int, up: Vector) -> bool:
+    spin = plus(mean_vector(trace, GYR, start, end), load(turns.bias), -1.0)
+    return mean(trace, NO_GYRO, start, end) == 0 and abs(dot(spin, up)) > _PEAK_DEG_S

@@ -20,6 +20,7 @@ from dsp.healthy_band import CURVE_POINTS
 from dsp.jit import Floats, Record, inner, kernel, layout
 from dsp.loop import AP, GRAVITY_M_S2, LOOP_HARMONICS, ML, V
 from dsp.maths import copy, dot, fill, median
+from dsp.period import checked_stride
 from dsp.stride import STRIDE, Axes, stride_effort
 from dsp.trace import ACC, RATE_HZ, mean_vector
 
@@ -33,6 +34,7 @@ STEP = layout(
     side="i8",
     follows="?",  # the contact before it was the other foot's, with none missed
     whole="?",  # it ends a stride that could be measured
+    turning="?",
     step_s="f8",
     step_length_m="f8",
     reasons="i8",
@@ -44,8 +46,10 @@ WINDOW = layout(
     steps=(STEP, STEPS_KEPT),
     count="i8",
     first="i8",  # the contact that the window begins at
+    full="?",  # it has begun to roll
     filled_to="i8",  # the cell that the autocorrelation has reached
     autocorrelation=AUTOCORRELATION,
+    lag_s="f8",  # where to look for its stride peak
     mean_stride=STRIDE,
     mean_of="i8",  # the last step that went into it
     effort=("f8", EFFORT_SIZE),
@@ -63,7 +67,7 @@ def step_at(window: Record, index: int) -> Record:
 @inner
 def restart_window(window: Record) -> None:
     """Begin again at the newest contact."""
-    window.first, window.mean_of = window.count - 1, -1
+    window.first, window.mean_of, window.full = window.count - 1, -1, False
     window.filled_to = int(step_at(window, window.first).position)
     clear_window(window.autocorrelation)
 
@@ -79,7 +83,7 @@ def usual_stride_s(window: Record) -> tuple[float, int]:
 
 
 @inner
-def roll_window(window: Record, trace: Record, axes: Axes) -> tuple[float, int]:
+def roll_window(window: Record, trace: Record, period: Record, axes: Axes) -> tuple[float, int]:
     """Move on to the newest contact. Returns the median stride time, and of how many strides."""
     end = step_at(window, window.count - 1).position
     for cell in range(window.filled_to, int(end)):
@@ -92,8 +96,10 @@ def roll_window(window: Record, trace: Record, axes: Axes) -> tuple[float, int]:
         if cells <= (_WINDOW_CELLS if steps > _FEWEST_IN_FULL_WINDOW else _MOST_CELLS):
             break
         window.first += 1
+        window.full = True
     stride_s, strides = usual_stride_s(window)
-    count_products(window.autocorrelation, lags_needed(RATE_HZ * (stride_s if strides else 1.0)))
+    window.lag_s = checked_stride(period, RATE_HZ * (stride_s if strides else 1.0)) / RATE_HZ
+    count_products(window.autocorrelation, lags_needed(RATE_HZ * window.lag_s))
     keep_last(window.autocorrelation, int(end) - int(step_at(window, window.first).position))
     return stride_s, strides
 
@@ -155,14 +161,15 @@ def measure_harmonic_ratios(window: Record, row: Floats) -> None:
 
 
 @inner
-def _average_left_strides(window: Record) -> int:
+def _average_left_strides(window: Record, stride_s: float, choosy: bool) -> int:
     mean, count = window.mean_stride, 0
     mean.duration_s = mean.length_m = mean.compass_length_m = 0.0
     fill(mean.curve, 0.0)
     for index in range(window.first + 2, window.count):
         step = step_at(window, index)
-        if step.whole and step.side == LEFT:
-            stride = step.stride
+        stride = step.stride
+        typical = not step.turning and abs(stride.duration_s - stride_s) < 0.2 * stride_s
+        if step.whole and step.side == LEFT and (typical or not choosy):
             copy(stride.curve, window.curves[count])
             count += 1
             share = 1 / count
@@ -180,15 +187,19 @@ def _average_left_strides(window: Record) -> int:
 
 
 @inner
-def measure_mean_stride(window: Record, walker: Record, work: Record, row: Floats) -> None:
+def measure_mean_stride(
+    window: Record, stride_s: float, walker: Record, work: Record, row: Floats
+) -> None:
     """Effort and deviation, from the left foot's strides. So they change every second step."""
     newest, mean = window.count - 1, window.mean_stride
     if step_at(window, newest).side == LEFT or window.mean_of != newest - 1:
-        count = _average_left_strides(window)
+        count = _average_left_strides(window, stride_s, True)  # no turns, pauses or stumbles
+        if count == 0:
+            count = _average_left_strides(window, stride_s, False)
         if count == 0:
             return
         window.mean_of = newest
-        stride_effort(mean, walker, work, window.effort)
+        stride_effort(mean, walker, work, window.effort[:])
         window.deviation[0] = variability_percent(window.curves[:count])
         cfdi, efdi = deviation_from_healthy(mean.curve, mean.length_m / mean.duration_s)
         window.deviation[1], window.deviation[2] = cfdi, efdi

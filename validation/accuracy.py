@@ -1,0 +1,93 @@
+"""Prints the engine's accuracy, as the tables of docs/accuracy.md.
+
+python -m validation.accuracy [--held-out] [--peers DIR] [--worst N]
+"""
+
+import argparse
+import json
+import zlib
+from pathlib import Path
+
+from dsp.fitted import CONSTANTS
+from validation import further
+from validation.fit import fit
+from validation.markdown_table import markdown_table
+from validation.probe import run
+from validation.scoring import Results, figures, figures_by_trial
+from validation.trials import Trial, read_trials
+
+LIMITS = json.loads(Path(__file__).with_name("limits.json").read_text())
+FOLDS = 3
+
+
+def shipped(trials: list[Trial], gyro: bool = False) -> Results:
+    return {trial: run(CONSTANTS, trial, gyro) for trial in trials}
+
+
+def held_out(trials: list[Trial]) -> Results:
+    """Each person is analysed with constants that were fitted without them."""
+    fold_of = {trial: zlib.crc32(trial.subject.encode()) % FOLDS for trial in trials}
+    fits = [fit([trial for trial in trials if fold_of[trial] != fold]) for fold in range(FOLDS)]
+    return {trial: run(fits[fold_of[trial]], trial) for trial in trials}
+
+
+def recorded(trials: list[Trial], folder: Path) -> Results:
+    """The events that `benchmarks/peers.py --events` wrote."""
+    files = {trial: folder / f"{trial}.jsonl" for trial in trials}
+    return {t: list(map(json.loads, file.read_text().splitlines())) for t, file in files.items()}
+
+
+def all_figures(results: Results) -> dict[str, float]:
+    checks = (
+        further.loop_errors_mm,
+        further.turn_figures,
+        further.counted_as_level,
+        further.retest_coverage,
+    )
+    return figures(results) | {name: value for check in checks for name, value in check(results)}
+
+
+def lower_is_better(name: str) -> bool:
+    return any(word in name for word in ("error", "timing", "false"))
+
+
+def _peer_columns(trials: list[Trial], folder: Path) -> dict[str, dict[str, float]]:
+    """For each figure, each peer's best setting."""
+    columns = {}
+    for peer in ("mobgap", "skdh"):
+        settings = [figures(recorded(trials, path)) for path in sorted(folder.glob(f"{peer}*"))]
+        columns[peer] = {
+            name: (min if lower_is_better(name) else max)(s[name] for s in settings if name in s)
+            for name in set().union(*settings) - {"coverage.stroke"}
+        }
+    return columns
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--held-out", action="store_true", help="also fit with people left out")
+    parser.add_argument("--peers", type=Path, metavar="DIR", help="also score the peers' events")
+    parser.add_argument("--worst", type=int, default=0, metavar="N", help="name the worst trials")
+    options, trials = parser.parse_args(), read_trials()
+    results = shipped(trials)
+    columns = {"target": {name: limit["target"] for name, limit in LIMITS.items()}}
+    if options.held_out:
+        columns["left out"] = all_figures(held_out(trials))
+    columns["shipped"] = all_figures(results) | dict(further.rate_figures(trials))
+    columns["with gyroscope"] = all_figures(shipped(trials, gyro=True))
+    if options.peers:
+        columns |= _peer_columns(trials, options.peers)
+    names = {**columns["shipped"], **columns["with gyroscope"]}
+    rows = [
+        [name, *(f"{c[name]:.3g}" if name in c else "" for c in columns.values())] for name in names
+    ]
+    print(markdown_table(["figure", *columns], rows))
+    for name, row in sorted(figures_by_trial(results).items()) if options.worst else ():
+        worst = sorted(row, key=lambda pair: pair[0], reverse=lower_is_better(name))[
+            : options.worst
+        ]
+        print(f"{name}:", ", ".join(f"{trial} {value:.2f}" for value, trial in worst))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+"""Fits the uncertainty: from the scatter of windows within a walk, and of walks between days."""
+
+from typing import Any
+
+import numpy as np
+
+from dsp.jit import Floats
+from dsp.loop import AXES
+from dsp.model import Constants
+from dsp.trust import UNCERTAIN_COUNT, error_scale
+from validation.probe import run
+from validation.scoring import of_type, retest_pairs
+from validation.trials import Trial
+
+UNCERTAIN_NAMES = (*(f"index.{axis}" for axis in AXES), "alr", "excursion", "beq", "recovery")
+
+
+def values_and_errors(event: dict[str, Any]) -> tuple[Floats, Floats]:
+    """The measures that have an uncertainty, and those uncertainties."""
+    effort, stated = event["effort"], event["quality"]["uncertainty"]
+    values = [event["symmetry"][axis]["index"] for axis in AXES]
+    values += [effort["alr"], effort["excursion_m"]["v"], effort["beq"], effort["recovery"]]
+    errors = [stated["index"][axis] for axis in AXES]
+    errors += [stated[name] for name in ("alr", "excursion_v_m", "beq", "recovery")]
+    return np.array(values, float), np.array(errors, float)
+
+
+def _scales(values: Floats) -> Floats:
+    return np.array([error_scale(values[i], i) for i in range(UNCERTAIN_COUNT)])
+
+
+def fit_errors(constants: Constants, trials: list[Trial]) -> Constants:
+    within_walks, between_walks = [], []
+    for pair in retest_pairs(trials):
+        walks = [run(constants, trial) for trial in pair]
+        test, retest = (values_and_errors(events[-1])[0] for events in walks)
+        between_walks.append((test - retest) / np.hypot(_scales(test), _scales(retest)))
+        for events, usual in zip(walks, (test, retest), strict=True):
+            for window in of_type(events, "gait"):
+                off = (values_and_errors(window)[0] - usual) / _scales(usual)
+                within_walks.append(off * np.sqrt(window["strides"]))
+    return {
+        "stride_error": np.nanpercentile(np.abs(within_walks), 95, axis=0) / 1.96,
+        "repeat_error": np.sqrt(np.nanmean(np.square(between_walks), axis=0)),
+    }

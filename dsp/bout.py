@@ -1,15 +1,14 @@
-"""From settled contacts to the events of walking: step, stride, gait and bout."""
+"""Follows a bout step by step, and reports its strides, its windows and its end."""
 
 import math
 
 from dsp import rows as r
-from dsp.footfall import LEFT, RIGHT, left_log_odds, pull, take_profile, timing_correction
 from dsp.intake import LOW_RATE_HZ
 from dsp.jit import Record, inner, layout, merged
-from dsp.lattice import NO_STEP, WRAP
+from dsp.lattice import NO_STEP
 from dsp.loop import V
-from dsp.maths import Vector, dot, fill, load, scaled, store, unit
-from dsp.mounting import body_axes, face_forward, note_step
+from dsp.maths import Vector, dot, fill, load, store, unit
+from dsp.mounting import body_axes
 from dsp.pool import POOL, add_window, clear_pool, read_pool
 from dsp.reasons import (
     BELT_MOVED,
@@ -20,8 +19,9 @@ from dsp.reasons import (
     NOT_LEVEL_WALKING,
     TRUNK_ROCKING,
 )
+from dsp.steps import guess_first_side, observe_contacts, place_step
 from dsp.stride import Axes, measure_stride, step_length_m, stride_effort
-from dsp.trace import ACC, RATE_HZ, damage, mean_vector, time_at
+from dsp.trace import ACC, damage, mean_vector, time_at
 from dsp.trust import MOST_DAMAGE, state_uncertainty, stride_reasons, window_reasons
 from dsp.turns import is_turning
 from dsp.window import (
@@ -35,9 +35,7 @@ from dsp.window import (
     usual_stride_s,
 )
 
-_USUAL_STEP_CELLS = 30
-_CLOSEST_CELLS = 8
-_TILT_STEPS = 6  # gravity is the mean acceleration over this many
+_TILT_STEPS = 6  # gravity is read over this many
 _STEADY_STRIDES = 4  # of either foot, before the first window
 _SLIPPED = math.cos(math.radians(20))
 _TURNED = math.cos(math.radians(30))
@@ -62,68 +60,11 @@ TOTALS = layout(
 
 
 @inner
-def _candidate(state: Record, node: int) -> Record:
-    return state.contacts.lattice.nodes[node & WRAP].candidate
-
-
-@inner
-def _observe(state: Record, found: int) -> bool:
-    """Take the profiles of the contacts just settled, and learn the mounting from them."""
-    contacts, model, moved = state.contacts, state.model, False
-    for i in range(found):
-        candidate, origin = _candidate(state, contacts.found[i]), contacts.origin[i]
-        cells = (
-            _USUAL_STEP_CELLS
-            if origin == NO_STEP
-            else candidate.cell - _candidate(state, origin).cell
-        )
-        profile = step_at(state.window, state.window.count + i).profile
-        take_profile(state.trace, candidate, cells, profile)
-        braking, sway = pull(profile, model.braking), pull(profile, model.sway)
-        moved |= note_step(state.mounting, load(candidate.up), braking, sway)
-    face_forward(state.mounting, load(_candidate(state, contacts.found[found - 1]).up))
-    return moved
-
-
-@inner
-def _open_bout(state: Record, found: int) -> None:
+def _open_bout(state: Record) -> None:
     bout = state.bout
     bout.steps = bout.strides = bout.unlevel_strides = bout.reasons = 0
-    bout.lengths_m = bout.left_log_odds = 0.0
+    bout.lengths_m = 0.0
     clear_pool(bout.pool)
-    for i in range(
-        found - 1, -1, -1
-    ):  # backwards, so that the later steps tell the first one's side
-        _, left = body_axes(state.mounting, load(_candidate(state, state.contacts.found[i]).up))
-        sway = pull(step_at(state.window, state.window.count + i).profile, state.model.sway)
-        bout.left_log_odds = left_log_odds(dot(sway, left), bout.left_log_odds)
-    bout.left_log_odds *= -1
-
-
-@inner
-def _place_step(state: Record, node: int, linked: bool) -> Record:
-    """Give a contact its side and moment, and report it."""
-    bout, window, candidate = state.bout, state.window, _candidate(state, node)
-    step, before = step_at(window, window.count), step_at(window, window.count - 1)
-    window.count += 1
-    forward, left = body_axes(state.mounting, load(candidate.up))
-    expected = bout.left_log_odds if linked or bout.steps == 0 else 0.0
-    bout.left_log_odds = left_log_odds(dot(pull(step.profile, state.model.sway), left), expected)
-    step.side = LEFT if bout.left_log_odds > 0 else RIGHT
-    correction = timing_correction(
-        step.profile, forward, scaled(left, 1.0 * step.side), state.model.timing
-    )
-    earliest = before.position + _CLOSEST_CELLS if bout.steps else 1.0 * state.trace.first
-    step.position = min(max(candidate.position + correction, earliest), state.trace.end - 1.0)
-    step.follows = bout.steps > 0 and linked and step.side != before.side
-    step.step_s = (step.position - before.position) / RATE_HZ
-    step.whole, step.reasons = False, 0
-    bout.end_s = time_at(state.trace, step.position)
-    if bout.steps == 0:
-        bout.start_s = bout.end_s
-    bout.steps += 1
-    r.new_row(state.rows, r.STEP, r.SHORT_SIZE, bout.end_s, bout.end_s, 1.0 * step.side)
-    return step
 
 
 @inner
@@ -138,9 +79,8 @@ def _report_stride(state: Record, step: Record, axes: Axes) -> None:
     window, bout, trace, stride = state.window, state.bout, state.trace, step.stride
     start = step_at(window, window.count - 3).position
     start_s = time_at(trace, start)
-    row = state.rows.numbers[
-        r.new_row(state.rows, r.STRIDE, r.STRIDE_SIZE, start_s, bout.end_s, 1.0 * step.side) :
-    ]
+    r.add_row(state.rows, r.STRIDE, start_s, bout.end_s, 1.0 * step.side)
+    row = r.last_row(state.rows)
     reasons, damaged = damage(trace, int(start), int(step.position))
     bout.reasons |= reasons
     if damaged > 2 * MOST_DAMAGE:
@@ -162,10 +102,8 @@ def _report_stride(state: Record, step: Record, axes: Axes) -> None:
 
 @inner
 def _standing_reasons(state: Record) -> int:
-    return (
-        LOW_RATE * (state.intake.interval_s * LOW_RATE_HZ > 1)
-        | MOUNTING_UNSURE * state.mounting.unsure
-    )
+    sparse = state.intake.interval_s * LOW_RATE_HZ > 1
+    return LOW_RATE * sparse | MOUNTING_UNSURE * state.mounting.unsure
 
 
 @inner
@@ -173,11 +111,8 @@ def _report_window(state: Record, stride_s: float, strides: int) -> None:
     window, bout = state.window, state.bout
     start, end = step_at(window, window.first).position, step_at(window, window.count - 1).position
     whole_strides = 1.0 * ((strides + 1) // 2)
-    row = state.rows.numbers[
-        r.new_row(
-            state.rows, r.GAIT, r.GAIT_SIZE, time_at(state.trace, start), bout.end_s, whole_strides
-        ) :
-    ]
+    r.add_row(state.rows, r.GAIT, time_at(state.trace, start), bout.end_s, whole_strides)
+    row = r.last_row(state.rows)
     reasons, damaged = damage(state.trace, int(start), int(end))
     unlevel = rocking = 0
     for index in range(window.first + 2, window.count):
@@ -194,9 +129,8 @@ def _report_window(state: Record, stride_s: float, strides: int) -> None:
         measure_harmonic_ratios(window, row)
         measure_mean_stride(window, stride_s, state.walker, state.work, row)
     reasons |= _standing_reasons(state) | window_reasons(row)
-    reasons |= BELT_MOVED * (bout.moved_at >= window.first) | TRUNK_ROCKING * (
-        2 * rocking > strides
-    )
+    reasons |= BELT_MOVED * (bout.moved_at >= window.first)
+    reasons |= TRUNK_ROCKING * (2 * rocking > strides)
     if 3 * unlevel > strides:
         reasons |= NOT_LEVEL_WALKING
         fill(row[r.SPEED : r.UNCERTAINTY], math.nan)
@@ -209,14 +143,10 @@ def _report_window(state: Record, stride_s: float, strides: int) -> None:
 @merged
 def _take_step(state: Record, node: int, linked: bool, moved: bool) -> None:
     window, bout = state.window, state.bout
-    step = _place_step(state, node, linked)
+    step = place_step(state, node, linked)
     steps = 0 if bout.steps == 1 else window.count - 1 - window.first
-    up = (
-        _up_over(state, min(steps - steps % 2, _TILT_STEPS))
-        if steps >= 2
-        else load(_candidate(state, node).up)
-    )
-    moved |= steps >= 4 and dot(_up_over(state, 2), _up_over(state, steps - steps % 2)) < _SLIPPED
+    paired = steps - steps % 2  # whole strides, over which the mean acceleration is gravity
+    moved |= steps >= 4 and dot(_up_over(state, 2), _up_over(state, paired)) < _SLIPPED
     if moved:
         bout.moved_at = window.count - 1
         bout.reasons |= BELT_MOVED
@@ -224,6 +154,7 @@ def _take_step(state: Record, node: int, linked: bool, moved: bool) -> None:
         store(bout.forward, load(state.mounting.forward))
         restart_window(window)
     elif steps >= 2:
+        up = _up_over(state, min(paired, _TILT_STEPS))
         forward, left = body_axes(state.mounting, up)
         if step.follows and step_at(window, window.count - 2).follows:
             _report_stride(state, step, (forward, left, up))
@@ -238,9 +169,10 @@ def _take_step(state: Record, node: int, linked: bool, moved: bool) -> None:
 def take_contacts(state: Record, found: int) -> None:
     """Report what follows from the contacts just settled. More than one opens a bout."""
     contacts, opens = state.contacts, found > 1
-    moved = _observe(state, found)
+    moved = observe_contacts(state, found)
     if opens:
-        _open_bout(state, found)
+        _open_bout(state)
+        guess_first_side(state, found)
     for i in range(found):
         linked = contacts.origin[i] != NO_STEP and not contacts.missed
         _take_step(state, contacts.found[i], linked, moved and i == 0)
@@ -251,9 +183,8 @@ def close_bout(state: Record, reasons: int) -> None:
     bout, totals = state.bout, state.totals
     state.contacts.walking = False
     strides = (bout.strides + 1) // 2
-    row = state.rows.numbers[
-        r.new_row(state.rows, r.BOUT, r.BOUT_SIZE, bout.start_s, bout.end_s, 1.0 * strides) :
-    ]
+    r.add_row(state.rows, r.BOUT, bout.start_s, bout.end_s, 1.0 * strides)
+    row = r.last_row(state.rows)
     level = 2 * bout.unlevel_strides <= bout.strides
     if bout.pool.windows == 0:  # too short for symmetry or effort, but it has a pace
         reasons |= FEW_STRIDES | _standing_reasons(state)
@@ -274,5 +205,5 @@ def close_bout(state: Record, reasons: int) -> None:
     else:
         reasons |= NOT_LEVEL_WALKING
         fill(row[r.SPEED : r.UNCERTAINTY], math.nan)
-        fill(row[r.EFFORT_MEAN : r.BOUT_SIZE], math.nan)
+        fill(row[r.EFFORT_MEAN :], math.nan)
     state_uncertainty(row, state.model, state.walker, reasons | bout.reasons)

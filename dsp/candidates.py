@@ -18,6 +18,7 @@ _TAPS = np.arange(1, _REACH + 1)
 _RISE = _TAPS * np.exp(-(_TAPS**2) / (2 * _SIGMA**2)) / (_SIGMA**3 * math.sqrt(2 * math.pi))
 _LEAST_RISE_M_S2 = 0.012  # per cell
 _LEAST_MOTION_M_S2 = 0.12
+_FALLING_M_S2 = 3.3  # the fastest walkers stay above 4
 
 # The signal round a candidate is held as its means between these cells: finely near the middle.
 _EDGES = np.array([-32, -20, -12, -7, -4, -2, 0, 2, 4, 7, 11, LOOK_AHEAD])
@@ -115,8 +116,17 @@ def _take_shape(trace: Record, candidate: Record) -> None:
 
 
 @inner
+def _leaves_the_ground(trace: Record, cell: int) -> bool:
+    """In hopping and running the body falls almost freely for a moment. Never in walking."""
+    for start in range(cell - 24, cell + LOOK_AHEAD - 4, 2):
+        if mean(trace, MAGNITUDE, start, start + 5) < _FALLING_M_S2:
+            return True
+    return False
+
+
+@inner
 def describe_candidate(trace: Record, cell: int, rises: Floats, candidate: Record) -> bool:
-    """Fill in the candidate at a peak. False if the wearer is too still to be walking."""
+    """Fill in the candidate at a peak. False if the wearer cannot be walking."""
     end = cell + LOOK_AHEAD
     power = mean(trace, POWER, end - 100, end)
     vertical = math.sqrt(max(power - mean(trace, MAGNITUDE, end - 100, end) ** 2, 0.0))
@@ -124,7 +134,7 @@ def describe_candidate(trace: Record, cell: int, rises: Floats, candidate: Recor
         return False
     recent = mean_vector(trace, ACC, end - 100, end)
     gravity = scaled(plus(recent, mean_vector(trace, ACC, end - 150, end), 1.0), 0.5)
-    if not is_gravity(gravity):
+    if not is_gravity(gravity) or (vertical > 2.5 and _leaves_the_ground(trace, cell)):
         return False
     candidate.cell = cell
     candidate.position = (

@@ -123,14 +123,14 @@ def _summary(values: Values) -> Fields:
     }
 
 
-_READERS: dict[str, tuple[int, Callable[[Values], Fields]]] = {
-    "step": (r.SHORT_SIZE, lambda values: {"t": values[r.END], "side": _SIDES[values[r.VALUE]]}),
-    "stride": (r.STRIDE_SIZE, _stride),
-    "gait": (r.GAIT_SIZE, lambda values: _span(values) | _measures(values)),
-    "turn": (r.SHORT_SIZE, lambda values: _span(values) | {"angle_deg": values[r.VALUE]}),
-    "bout": (r.BOUT_SIZE, lambda values: _span(values) | _totals(values)),
-    "summary": (r.SUMMARY_SIZE, _summary),
-    "wear": (r.SHORT_SIZE, lambda values: _span(values) | {"worn_s": values[r.VALUE]}),
+_READERS: dict[int, Callable[[Values], Fields]] = {
+    r.STEP: lambda values: {"t": values[r.END], "side": _SIDES[values[r.VALUE]]},
+    r.STRIDE: _stride,
+    r.GAIT: lambda values: _span(values) | _measures(values),
+    r.TURN: lambda values: _span(values) | {"angle_deg": values[r.VALUE]},
+    r.BOUT: lambda values: _span(values) | _totals(values),
+    r.SUMMARY: _summary,
+    r.WEAR: lambda values: _span(values) | {"worn_s": values[r.VALUE]},
 }
 
 
@@ -158,9 +158,9 @@ class Event:
 
     def to_dict(self) -> Fields:
         """A new dictionary, ready for JSON. What is unknown is None."""
-        kind = self.type
-        size, read = _READERS[kind]
-        return {"type": kind, **read(plain_values(self._numbers[self._start : self._start + size]))}
+        kind = int(self._numbers[self._start])
+        values = plain_values(self._numbers[self._start : self._start + r.SIZES[kind]])
+        return {"type": r.TYPES[kind], **_READERS[kind](values)}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Event) and self.to_dict() == other.to_dict()

@@ -47,7 +47,7 @@ def merged(function: _Function) -> _Function:
 
     Numba optimises all that a function calls once more for each level above it.
     """
-    return cast(_Function, register_jitable(inline="always", **_OPTIONS)(function))
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def compile_for(function: Any, *argument_types: Any) -> None:

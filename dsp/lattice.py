@@ -130,12 +130,8 @@ def extend_paths(lattice: Record, trace: Record, model: Record) -> None:
                 apart = skip + skip_before + 1
                 while compared <= apart:
                     features = node.likeness_features[compared]
-                    _describe_likeness(
-                        lattice.period,
-                        node.candidate,
-                        nodes[(index - 1 - compared) & WRAP].candidate,
-                        features,
-                    )
+                    same_foot = nodes[(index - 1 - compared) & WRAP].candidate
+                    _describe_likeness(lattice.period, node.candidate, same_foot, features)
                     lattice.likeness[compared] = weigh(features, model.likeness) + _clockwork(
                         features
                     )

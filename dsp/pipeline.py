@@ -1,6 +1,6 @@
 """The engine's whole state, and the kernels that Python calls. Each returns its count of rows.
 
-samples -> intake -> trace -> candidates -> lattice -> contacts -> bout -> rows
+samples -> intake -> trace -> candidates -> lattice -> contacts -> steps -> bout -> rows
 """
 
 import math
@@ -156,11 +156,8 @@ def summarise(memory: Any) -> int:
     state = memory.view(STATE)[0]
     intake, totals, worn = state.intake, state.totals, state.wear
     state.rows.used = state.rows.count = 0
-    row = state.rows.numbers[
-        r.new_row(
-            state.rows, r.SUMMARY, r.SUMMARY_SIZE, 0.0, intake.last_seen_s, 1.0 * totals.strides
-        ) :
-    ]
+    r.add_row(state.rows, r.SUMMARY, 0.0, intake.last_seen_s, 1.0 * totals.strides)
+    row = r.last_row(state.rows)
     rate_hz = mean_rate_hz(intake)
     never_moved = not worn.has_moved and worn.seen_s >= 20
     worn_s = 0.0 if never_moved else min(worn.worn_s, intake.last_seen_s)

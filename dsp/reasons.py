@@ -7,7 +7,7 @@ REASONS = {
     "frozen": "The sensor repeated one value: check that it works.",
     "low_rate": "The sensor gives under 40 samples a second, which blurs each step.",
     "belt_moved": "The belt moved, or the trunk's lean changed a lot.",
-    "not_level_walking": "This looks like stairs or running, not level walking.",
+    "not_level_walking": "This looks like stairs, not level walking.",
     "irregular": "The strides differed much from one another.",
     "mounting_unsure": "Which way the sensor faces is unsure, so left and right are too.",
     "trunk_rocking": "The trunk rocks, so the horizontal path and effort are overstated.",

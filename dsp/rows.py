@@ -5,7 +5,7 @@ from itertools import accumulate
 
 from dsp.effort import EFFORT_SIZE
 from dsp.healthy_band import CURVE_POINTS
-from dsp.jit import Record, inner, layout
+from dsp.jit import Floats, Record, inner, layout, merged
 from dsp.loop import LOOP_HARMONICS
 from dsp.maths import fill
 
@@ -68,6 +68,7 @@ _WIDTHS = {
     SUMMARY_SIZE,
 ) = accumulate(_WIDTHS.values(), initial=SHORT_SIZE)
 GAIT_SIZE, BOUT_SIZE = STEPS, STREAM
+SIZES = SHORT_SIZE, STRIDE_SIZE, GAIT_SIZE, SHORT_SIZE, BOUT_SIZE, SUMMARY_SIZE, SHORT_SIZE
 
 _NUMBERS = 1 << 15
 FULL = _NUMBERS - (1 << 13)  # leaves room for all that one more sample can complete
@@ -77,12 +78,16 @@ ROWS = layout(
 
 
 @inner
-def new_row(rows: Record, kind: int, size: int, start_s: float, end_s: float, value: float) -> int:
-    """Returns where the row begins in `rows.numbers`."""
-    row = rows.numbers[rows.used : rows.used + size]
+def add_row(rows: Record, kind: int, start_s: float, end_s: float, value: float) -> None:
+    """All else in it is unknown at first."""
+    row = rows.numbers[rows.used : rows.used + SIZES[kind]]
     rows.starts[rows.count] = rows.used
-    rows.used += size
+    rows.used += len(row)
     rows.count += 1
     fill(row, math.nan)
     row[TYPE], row[START], row[END], row[VALUE] = kind, start_s, end_s, value
-    return rows.used - size
+
+
+@merged  # a function of its own could not return an array
+def last_row(rows: Record) -> Floats:
+    return rows.numbers[rows.starts[rows.count - 1] : rows.used]

@@ -20,7 +20,7 @@ _WAVES = (np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1) * 2 / _POINTS).as
 
 USUAL_HEIGHT_M, SACRUM_SHARE = 1.70, 0.59
 USUAL_SACRUM_M = SACRUM_SHARE * USUAL_HEIGHT_M
-LENGTH_FEATURES, LEVEL_FEATURES = 11, 8  # the first LEVEL_FEATURES know nothing of the vertical
+LENGTH_FEATURES, LEVEL_FEATURES = 12, 8  # the first LEVEL_FEATURES know nothing of the vertical
 
 STRIDE = layout(
     duration_s="f8",
@@ -30,7 +30,6 @@ STRIDE = layout(
     rms=("f8", 3),
     even=("f8", 3),  # summed amplitudes of the acceleration's harmonics
     odd=("f8", 3),
-    lowest_m_s2="f8",
     curve=("f8", CURVE_POINTS),
     length_features=("f8", LENGTH_FEATURES),
 )
@@ -126,11 +125,9 @@ def _spectrum(work: Record, stride: Record) -> None:
 
 @inner
 def _take_curve(acc: Floats, stride: Record) -> None:
-    average, lowest = 0.0, math.inf
+    average = 0.0
     for i in range(_POINTS):
         average += acc[V, i] / _POINTS
-        lowest = min(lowest, acc[V, i])
-    stride.lowest_m_s2 = lowest
     for i in range(CURVE_POINTS):
         stride.curve[i] = 1 + ((acc[V, 2 * i - 1] + acc[V, 2 * i]) / 2 - average) / GRAVITY_M_S2
 
@@ -146,7 +143,7 @@ def _estimate_length(
     features[5], features[6] = math.log(amplitude[AP, 1] + 0.1), math.log(amplitude[ML, 0] + 0.1)
     features[7] = math.log(amplitude[AP, 0] + 0.1)
     features[8], features[9] = math.log(stride.rms[V] + 0.1), math.log(amplitude[V, 1] + 0.1)
-    features[10] = math.log(jerk + 0.02)
+    features[10], features[11] = math.log(jerk + 0.02), features[8] ** 2
     size = math.sqrt(walker.sacrum_m / USUAL_SACRUM_M) * walker.stride_scale
     longest_m = 2.4 * walker.sacrum_m
     stride.compass_length_m = clip(

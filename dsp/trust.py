@@ -54,8 +54,6 @@ def state_uncertainty(row: Floats, model: Record, walker: Record, reasons: int) 
 @inner
 def _is_level(stride: Record) -> bool:
     """On the level the body vaults, and is slowest at its highest. On stairs it is not."""
-    if stride.lowest_m_s2 < 1.5 and stride.duration_s < 0.95 and stride.rms[V] > 5.0:
-        return False  # both feet leave the ground
     rise = complex(stride.loop[V, 1, 0], stride.loop[V, 1, 1])
     surge = 1j * complex(stride.loop[AP, 1, 0], stride.loop[AP, 1, 1]) * rise.conjugate()
     return abs(rise) < 0.021 or -80 < math.degrees(math.atan2(surge.imag, surge.real)) < 25

@@ -30,7 +30,7 @@ def close_turn(turns: Record, trace: Record, rows: Record) -> None:
         blur = min(_SPAN / 4, (turns.end - turns.start) / 4)  # the average widens a turn
         start_s = time_at(trace, turns.start - _SPAN / 2 + blur)
         end_s = time_at(trace, turns.end - _SPAN / 2 - blur)
-        r.new_row(rows, r.TURN, r.SHORT_SIZE, start_s, end_s, turns.angle_deg)
+        r.add_row(rows, r.TURN, start_s, end_s, turns.angle_deg)
     turns.angle_deg, turns.peak_deg_s, turns.walked = 0.0, 0.0, False
 
 

@@ -30,7 +30,7 @@ def close_span(wear: Record, end_s: float, rows: Record) -> None:
     length_s = end_s - wear.span_start_s
     if length_s >= _SHORTEST_SPAN_S:
         worn_s = min(wear.span_worn_s, length_s)
-        r.new_row(rows, r.WEAR, r.SHORT_SIZE, wear.span_start_s, end_s, worn_s)
+        r.add_row(rows, r.WEAR, wear.span_start_s, end_s, worn_s)
         wear.span_start_s, wear.span_worn_s = end_s, 0.0
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from clinic.assessment.footfall import footfall_of, footfall_table
+from clinic.history.measures import HEALTHY_UP_TO
 from clinic.report.blocks import Block, Caution, Section, Table
 from clinic.report.numbers import UNKNOWN, dig, number
 from dsp.healthy_band import SPEED_RANGE_M_S
@@ -11,8 +12,7 @@ from dsp.reasons import REASONS
 
 Measures = Mapping[str, Any]
 
-# The 95th percentile of the symmetry index in healthy walkers, over four strides.
-_AXES = {"ap": ("Forward", 0.21), "ml": ("Sideways", 0.31), "v": ("Vertical", 0.14)}
+_AXES = {"ap": "Forward", "ml": "Sideways", "v": "Vertical"}
 
 # Path in `effort`, name, factor, digits, and how far an accelerometer's value can be trusted.
 EFFORT_ROWS = (
@@ -74,14 +74,14 @@ def symmetry_table(measures: Measures) -> Table:
                 dig(measures, f"quality.uncertainty.index.{axis}"),
                 2,
             ),
-            number(healthy, 2),
+            number(HEALTHY_UP_TO[axis], 2),
             *(
                 number(dig(measures, f"symmetry.{axis}.{key}"), 2)
                 for key in ("step_regularity", "stride_regularity", "harmonic_ratio")
             ),
             number(dig(measures, f"rms.{axis}"), 2),
         ]
-        for axis, (name, healthy) in _AXES.items()
+        for axis, name in _AXES.items()
     ]
     header = ["Trunk", "Index", "Healthy up to", "Step regularity", "Stride regularity"]
     caption = (

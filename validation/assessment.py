@@ -1,6 +1,6 @@
 """Tries the six-walk assessment on corridor laps, and measures its test-retest noise.
 
-    python validation/assessment.py
+    python -m validation.assessment
 
 No public recording follows the six-walk protocol. Those of Felius et al. are two minutes of 14 m
 laps at one pace, so each half lap stands in for a walk of 7 m. Prints DETECTABLE_CHANGE for
@@ -12,29 +12,26 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from belt_trials import BeltTrial, belt_trials
-from markdown_table import markdown_table
 
 from clinic.assessment.measures import LEADING, MEASURES
 from clinic.assessment.recorded import recorded_passages
 from clinic.assessment.visit import FEWEST_FOR_A_LINE, WALKS, Visit
 from clinic.assessment.walks import Passage, measure_walks
 from clinic.statistics import Reliability, reliability
+from validation.markdown_table import markdown_table
+from validation.trials import Trial, level_walks
 
 LAP_M = 14.0
 
 
 @cache
-def corridor_trials() -> list[tuple[BeltTrial, list[Passage]]]:
+def corridor_trials() -> list[tuple[Trial, list[Passage]]]:
     """Of people after stroke: only their corridor's length is known."""
-    trials = [trial for trial in belt_trials() if trial.cohort == "stroke"]
-    return [
-        (t, recorded_passages(t.events(gyro=True), t.table[:, 0], t.table[:, 1:4], None))
-        for t in trials
-    ]
+    trials = [trial for trial in level_walks() if trial.cohort == "stroke"]
+    return [(t, recorded_passages(t.events(gyro=True), t.t, t.acc, None)) for t in trials]
 
 
-def _between_turns(trial: BeltTrial, walk: dict) -> bool:
+def _between_turns(trial: Trial, walk: dict) -> bool:
     """A whole lap by the reference: it has a turn at each end and none inside."""
     turns = [(start + end) / 2 for start, end, *_ in trial.about["reference"].get("turns", [])]
     near = [any(abs(turn - walk[end]) < 3 for turn in turns) for end in ("start", "end")]
@@ -71,12 +68,16 @@ def _as_visit(passages: list[Passage], from_samples: bool) -> Visit:
 
 @cache
 def retest(from_samples: bool) -> dict[str, Reliability]:
-    """Of each measure's mean over six walks, in people after stroke."""
+    """Of each measure's mean over six walks, in people after stroke.
+
+    Visits with a walk that the belt calls irregular are left out: their steps can be miscounted.
+    """
     visits = defaultdict(list)
     for trial, passages in corridor_trials():
-        if trial.path.parent.name == "retest":
+        if trial.folder == "retest":
             visit = _as_visit(passages, from_samples)
-            if len(visit.usable) >= FEWEST_FOR_A_LINE:
+            regular = [walk for walk in visit.usable if "irregular" not in walk["reasons"]]
+            if len(visit.usable) == len(regular) >= FEWEST_FOR_A_LINE:
                 visits[trial.subject].append(visit)
     pairs = [pair for pair in visits.values() if len(pair) == 2]
     return {

@@ -1,6 +1,6 @@
 """Fits the healthy band of dsp/healthy_band.py, and tests it on people left out of the fit.
 
-    python validation/healthy_band.py
+    python -m validation.healthy_band
 
 Prints the constants to put there, then the figures for docs/papers.md.
 """
@@ -9,12 +9,12 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from belt_trials import belt_trials
-from markdown_table import markdown_table
 
 from clinic.statistics import discrimination
 from dsp.deviation import band_distance
 from dsp.healthy_band import CENTRE_SPEED_M_S, SPEED_RANGE_M_S, even_harmonics
+from validation.markdown_table import markdown_table
+from validation.trials import level_walks
 
 MEAN_HARMONICS = even_harmonics(4)
 SD_HARMONICS = even_harmonics(1)
@@ -31,9 +31,9 @@ class Walk:
 
 def walks() -> list[Walk]:
     found = []
-    for trial in belt_trials():
+    for trial in level_walks():
         summary, deviation = trial.summary, trial.summary["deviation"]
-        if trial.cohort in ("healthy", "stroke") and deviation["curve"] and not trial.mock:
+        if trial.cohort != "other" and deviation["curve"] and not trial.imitates_stiff_knee:
             curve = np.array(deviation["curve"])
             found.append(
                 Walk(trial.subject, trial.cohort, summary["speed_m_s"], curve, deviation["fvi"])

@@ -1,6 +1,6 @@
 """Fits the key event tables of the hip and the ankle, and the step ratio.
 
-    python validation/key_events.py
+    python -m validation.key_events
 
 Rewrites those entries of clinic/lab/key_events.json. The knee's are published, and stay.
 """
@@ -12,10 +12,10 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from belt_trials import data_folder
 from scipy.ndimage import gaussian_filter1d
 
 from clinic.lab.key_events import PARAMETERS, SHIPPED_TABLES, JointTable, curve_deg
+from validation.trials import data_folder
 
 ANGLES_SOURCE = (
     "fitted on speed alone to adult group means of Bovi et al. 2011 (height 1.71 m), "

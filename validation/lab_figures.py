@@ -4,10 +4,7 @@ import json
 from functools import cache
 from pathlib import Path
 
-import key_events
 import numpy as np
-from belt_trials import data_folder
-from markdown_table import markdown_table
 
 from clinic.lab.bands import Reference, build_bands
 from clinic.lab.files import read_trial
@@ -20,6 +17,9 @@ from clinic.lab.session import Settings, analyze_trials
 from clinic.lab.stances import find_stances
 from clinic.report.numbers import dig
 from clinic.statistics import reliability, slope_within
+from validation import key_events
+from validation.markdown_table import markdown_table
+from validation.trials import data_folder
 
 # Pierrynowski 2008: the slope per m/s, the SEM, and the one over the other.
 EFFORT = {

@@ -1,24 +1,23 @@
 """Sets each paper's figures beside ours, and writes the tables of docs/papers.md.
 
-    python validation/papers.py
+    python -m validation.papers
 
 The page's prose stays; each table is replaced between its two marks.
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
-import assessment
-import healthy_band
-import lab_figures
 import numpy as np
-from belt_trials import belt_trials
-from markdown_table import markdown_table
 
 from clinic.assessment.footfall import footfall_of
+from clinic.history.measures import ASYMMETRY_LINE, HEALTHY_UP_TO
 from clinic.report.numbers import dig
 from clinic.statistics import discrimination, reliability
+from validation import assessment, healthy_band, lab_figures
+from validation.markdown_table import markdown_table
+from validation.trials import Trial, level_walks
 
 PAGE = Path(__file__).parents[1] / "docs" / "papers.md"
 
@@ -32,8 +31,12 @@ THESIS = {
 }
 
 
+def _clinical_trials() -> list[Trial]:
+    return [trial for trial in level_walks() if trial.folder in ("clinical", "retest")]
+
+
 def symmetry_table() -> str:
-    trials = [trial for trial in belt_trials() if trial.path.parent.name in ("clinical", "retest")]
+    trials = _clinical_trials()
     rows = []
     for name, (path, auc, icc) in THESIS.items():
         people, retested = defaultdict(lambda: defaultdict(list)), defaultdict(list)
@@ -41,7 +44,7 @@ def symmetry_table() -> str:
             value = dig(trial.summary | footfall_of(trial.summary["sides"], None), path)
             if value is not None:
                 people[trial.cohort][trial.subject].append(value)
-                if trial.path.parent.name == "retest" and trial.cohort == "stroke":
+                if trial.folder == "retest" and trial.cohort == "stroke":
                     retested[trial.subject].append(value)
         stroke, healthy = ([*map(np.mean, people[c].values())] for c in ("stroke", "healthy"))
         again = reliability([pair for pair in retested.values() if len(pair) == 2])
@@ -55,8 +58,32 @@ def symmetry_table() -> str:
     )
 
 
+def _healthy_row(kind: str, axis: str, events: list[tuple[str, dict]]) -> list[str]:
+    indices = [(subject, dig(event, f"symmetry.{axis}.index")) for subject, event in events]
+    subjects, values = zip(*(pair for pair in indices if pair[1] is not None), strict=True)
+    index, counts = np.array(values), Counter(subjects)
+    share = [1 / counts[subject] for subject in subjects]  # one vote a person
+    top = np.percentile(index, 95, weights=share, method="inverted_cdf")
+    over = (np.average(index > at, weights=share) for at in (HEALTHY_UP_TO[axis], ASYMMETRY_LINE))
+    name = f"`{axis}`, {len(index)} {kind} of {len(counts)} people"
+    return [name, f"{top:.2f}", f"{HEALTHY_UP_TO[axis]:.2f}", *(f"{100 * x:.0f} %" for x in over)]
+
+
+def healthy_table() -> str:
+    healthy = [trial for trial in _clinical_trials() if trial.cohort == "healthy"]
+    events = [(trial.subject, event) for trial in healthy for event in trial.events()]
+    rows = [
+        _healthy_row(kind, axis, [pair for pair in events if pair[1]["type"] == event_type])
+        for kind, event_type in (("windows", "gait"), ("summaries", "summary"))
+        for axis in HEALTHY_UP_TO
+    ]
+    header = ["Healthy index", "95th percentile", "Limit shown", "Over the limit"]
+    return markdown_table([*header, f"Over {ASYMMETRY_LINE:.2f}"], rows)
+
+
 TABLES = {
     "symmetry": symmetry_table,
+    "healthy": healthy_table,
     "laps": assessment.lap_table,
     "retest": assessment.retest_table,
     "slopes": lab_figures.slope_table,

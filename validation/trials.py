@@ -5,15 +5,19 @@ import os
 import sys
 import zlib
 from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import permutations, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dsp.engine import analyze
 from dsp.jit import Floats
 
 SETS = ("clinical", "retest", "mobilised", "imu_forces", "optical", "daily", "chores")
+LEVEL_WALKING_SETS = ("clinical", "retest", "imu_forces", "optical")
+_NO_RECORDINGS = "set GAITBELT_RECORDINGS to the folder of recordings (see docs/accuracy.md)"
 _SIGNED_PERMUTATIONS = (
     np.eye(3)[list(order)] * signs
     for order, signs in product(permutations(range(3)), product((1, -1), repeat=3))
@@ -45,6 +49,10 @@ class Trial:
         return self.about["cohort"] if self.about["cohort"] in ("stroke", "healthy") else "other"
 
     @property
+    def imitates_stiff_knee(self) -> bool:
+        return "stiff" in self.about["task"]
+
+    @property
     def reference(self) -> dict[str, Any]:
         """One person's insoles are late on the right, so the markers stand in for them."""
         usual: dict[str, Any] = self.about["reference"]
@@ -70,6 +78,22 @@ class Trial:
         gyr = self.gyr @ mounting if gyro and self.gyr is not None else None
         return self.t, self.acc @ mounting, gyr
 
+    def events(self, gyro: bool = False) -> list[dict[str, Any]]:
+        """The shipped engine's, as the sensor was worn and with the body height alone."""
+        height_m = self.about.get("height_m")
+        known_m = height_m if height_m and np.isfinite(height_m) else None
+        found = analyze(self.t, self.acc, self.gyr if gyro else None, height_m=known_m)
+        return [event.to_dict() for event in found]
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """From the accelerometer alone."""
+        return self.events()[-1]
+
+
+def data_folder() -> Path:
+    return Path(os.environ.get("GAITBELT_RECORDINGS") or sys.exit(_NO_RECORDINGS))
+
 
 def read_trial(path: Path) -> Trial:
     with path.open() as file:
@@ -84,12 +108,18 @@ def read_trial(path: Path) -> Trial:
     return Trial(path.parent.name, path.stem, about, t, acc, columns("gyr_x"), columns("pos_x"))
 
 
-def read_trials(folder: Path | None = None) -> list[Trial]:
-    folder = folder or Path(os.environ.get("GAITBELT_RECORDINGS", ""))
-    paths = [path for name in SETS for path in sorted((folder / name).glob("*.csv"))]
+def read_trials(folder: Path | None = None, sets: tuple[str, ...] = SETS) -> list[Trial]:
+    folder = folder or data_folder()
+    paths = [path for name in sets for path in sorted((folder / name).glob("*.csv"))]
     if not paths:
-        sys.exit("set GAITBELT_RECORDINGS to the folder of recordings (see docs/accuracy.md)")
+        sys.exit(_NO_RECORDINGS)
     return [read_trial(path) for path in paths]
+
+
+@cache
+def level_walks() -> list[Trial]:
+    """Read once, so that each trial's summary is worked out once too."""
+    return read_trials(sets=LEVEL_WALKING_SETS)
 
 
 def within(times: Floats, spans: list[list[Any]], margin_s: float = 0.0) -> Any:

@@ -32,23 +32,23 @@ MEASURES = {
 LEADING = tuple(MEASURES)[:8]
 
 # The smallest change in a visit's value that exceeds test-retest noise (1.96·√2·SEM), from
-# `validation/assessment.py`.
+# `python -m validation.assessment`.
 DETECTABLE_CHANGE = {
     "index_ap": 0.19,
-    "index_v": 0.13,
-    "index_ml": 0.18,
-    "step_time_asymmetry": 0.049,
-    "alr": 0.79,
-    "excursion_v_m": 0.011,
-    "cadence_spm": 13.0,
+    "index_v": 0.12,
+    "index_ml": 0.17,
+    "step_time_asymmetry": 0.048,
+    "alr": 0.87,
+    "excursion_v_m": 0.01,
+    "cadence_spm": 14.0,
     "stride_length_m": 0.17,
-    "harmonic_ratio_ap": 0.71,
-    "harmonic_ratio_v": 0.79,
-    "harmonic_ratio_ml": 0.49,
-    "recovery": 0.11,
-    "beq": 0.66,
-    "fsc": 0.14,
+    "harmonic_ratio_ap": 0.64,
+    "harmonic_ratio_v": 0.73,
+    "harmonic_ratio_ml": 0.48,
+    "recovery": 0.1,
+    "beq": 0.56,
+    "fsc": 0.13,
     "plr": 0.0071,
-    "fse": 0.5,
-    "fst": 0.25,
+    "fse": 0.56,
+    "fst": 0.23,
 }

@@ -76,8 +76,7 @@ def retest(from_samples: bool) -> dict[str, Reliability]:
     for trial, passages in corridor_trials():
         if trial.folder == "retest":
             visit = _as_visit(passages, from_samples)
-            regular = [walk for walk in visit.usable if "irregular" not in walk["reasons"]]
-            if len(visit.usable) == len(regular) >= FEWEST_FOR_A_LINE:
+            if len(visit.usable) >= FEWEST_FOR_A_LINE and not visit.irregular:
                 visits[trial.subject].append(visit)
     pairs = [pair for pair in visits.values() if len(pair) == 2]
     return {

@@ -104,9 +104,9 @@ def visit_sections(
     return sections
 
 
-def _verdict(key: str, change: Mapping[str, Any]) -> str:
+def _verdict(key: str, change: Mapping[str, Any], irregular: bool) -> str:
     if change["exceeds_noise"] is None:
-        return "too few walks to tell"
+        return "too irregular to tell" if irregular else "too few walks to tell"
     if not change["exceeds_noise"]:
         return "within noise"
     if not MEASURES[key].better:
@@ -127,7 +127,7 @@ def _change_blocks(first: Visit, later: Visit, speed_m_s: float) -> list[Block]:
                 *values,
                 _shown(key, change["change"], signed=True),
                 _shown(key, change["detectable_change"]),
-                _verdict(key, change),
+                _verdict(key, change, first.irregular or later.irregular),
             ]
         )
     header = [f"At {speed_m_s:g} m/s", first.name, later.name, "Change", "Detectable", "Verdict"]

@@ -40,6 +40,11 @@ class Visit:
     def speeds_m_s(self) -> list[float]:
         return [walk["speed_m_s"] for walk in self.usable]
 
+    @property
+    def irregular(self) -> bool:
+        """Steps may then be miscounted, and the detectable changes do not hold."""
+        return any("irregular" in walk["reasons"] for walk in self.usable)
+
     def points(self, measure: str) -> tuple[list[float], list[float]]:
         known = [walk for walk in self.usable if walk["measures"].get(measure) is not None]
         return [w["speed_m_s"] for w in known], [w["measures"][measure] for w in known]
@@ -102,6 +107,10 @@ def findings(visit: Visit, speed_m_s: float) -> dict[str, str]:
             f"The walks' speeds, {min(speeds):.2f} to {max(speeds):.2f} m/s, do not span "
             f"{speed_m_s:g} m/s, so only the plain mean is given.{advice}"
         )
+    if visit.irregular:
+        found["irregular"] = (
+            "Some walks were very irregular, so a change from another visit cannot be judged."
+        )
     if speeds:
         estimated_m = float(np.median([walk["estimated_m"] for walk in visit.usable]))
         if not 0.8 <= estimated_m / visit.course_m <= 1.3:
@@ -120,7 +129,8 @@ def compare(first: Visit, later: Visit, measure: str, speed_m_s: float) -> dict[
     change = limit = real = None
     if before[value] is not None and after[value] is not None:
         change = after[value] - before[value]
-        if min(before["walks"], after["walks"]) >= FEWEST_FOR_A_LINE:
+        regular = not (first.irregular or later.irregular)
+        if regular and min(before["walks"], after["walks"]) >= FEWEST_FOR_A_LINE:
             # A person whose own walks scatter widely needs a larger change than the usual one.
             own = student_t(before["walks"] + after["walks"] - 4) * math.hypot(
                 before[error], after[error]

@@ -111,7 +111,7 @@ def made_up(speeds_m_s, offset=0.0, scatter=0.0):
         "",
         7,
         [
-            {"problem": None, "speed_m_s": v, "measures": {"index_ap": index}}
+            {"problem": None, "reasons": [], "speed_m_s": v, "measures": {"index_ap": index}}
             for v, index in zip(speeds_m_s, indices, strict=True)
         ],
     )
@@ -122,6 +122,14 @@ def test_walking_faster_is_not_read_as_a_change():
     matched, unmatched = (compare(slow, fast, "index_ap", speed) for speed in (0.9, 1.2))
     assert (matched["basis"], matched["change"]) == ("at_speed", pytest.approx(0))
     assert (unmatched["basis"], unmatched["change"]) == ("mean", pytest.approx(-0.4 * 4 / 6))
+
+
+def test_an_irregular_walk_withholds_the_verdict():
+    first, later = made_up(SIX_SPEEDS_M_S), made_up(SIX_SPEEDS_M_S, 0.9)
+    assert compare(first, later, "index_ap", 0.9)["exceeds_noise"] is True
+    later.walks[2]["reasons"].append("irregular")
+    for visits in ((first, later), (later, first)):
+        assert compare(*visits, "index_ap", 0.9)["exceeds_noise"] is None
 
 
 def test_a_change_must_exceed_the_usual_noise_and_the_persons_own():

@@ -135,6 +135,13 @@ def _lessons(trials: list[Trial]) -> Iterator[tuple[Trial, float]]:
     for number, trial in enumerate(trials):
         if trial.folder == "chores" and is_other_activity(trial.reference["activities"][0][2]):
             yield trial, _CHORE_WEIGHT
+            if trial.about["task"] == "hopping":  # most leave the ground, which teaches nothing
+                gravity = trial.acc.mean(axis=0)
+                for vigour in (0.35, 0.6):
+                    yield (
+                        replace(trial, acc=gravity + vigour * (trial.acc - gravity)),
+                        _CHORE_WEIGHT,
+                    )
         elif contacts := trial.reference.get("contacts"):
             # The chores are at 20 Hz. So is some of the walking, or the rate would tell them apart.
             every = 5 if number % 4 == 0 else 1

@@ -75,23 +75,17 @@ class Engine:
         stride_scale = _setting("stride scale", stride_scale, 0.25, 4, "")
         if height_m and sensor_height_m and sensor_height_m >= height_m:
             raise InputError("sensor height must be less than the wearer's height")
-        # Kernels get the state as bytes: Numba takes 60 µs a call to recognise so large a record.
-        self._memory = np.zeros(STATE.itemsize, np.uint8)
-
+        forward = (0.0, 0.0, 0.0) if axes is None else parse_axes(axes)
+        self.__setstate__(np.zeros(STATE.itemsize, np.uint8))
         state = self._state
         walker = state["walker"]
         walker["sacrum_m"] = sensor_height_m or SACRUM_SHARE * (height_m or USUAL_HEIGHT_M)
         walker["height_assumed"] = not (height_m or sensor_height_m)
         walker["stride_scale"], walker["calibrated"] = stride_scale or 1, stride_scale is not None
-        if axes is not None:
-            state["mounting"]["given"] = parse_axes(axes)
+        state["mounting"]["given"] = forward
         state["intake"]["origin_s"] = math.nan
         state["bout"]["moved_at"] = -1
         load_model(state["model"], CONSTANTS)
-        # Compiled or loaded now, so that the first step does not wait for it.
-        compile_for(push_samples, _MEMORY, _TIMES, _VECTORS, _VECTORS)
-
-        compile_for(summarise, _MEMORY)
 
     def push(self, t: ArrayLike, acc: ArrayLike, gyr: ArrayLike | None = None) -> list[Event]:
         """Take any number of samples, and return the events that they complete.
@@ -140,12 +134,20 @@ class Engine:
         wear = self._state["wear"]
         return False if wear["still_s"] >= STILL_LIMIT_S else True if wear["has_moved"] else None
 
-    @property
-    def _state(self) -> Record:
-        return self._memory.view(STATE)[0]
+    def __getstate__(self) -> Any:
+        return self._memory
+
+    def __setstate__(self, memory: Any) -> None:
+        # Kernels get the state as bytes: Numba takes 60 µs a call to recognise so large a record.
+        self._memory = memory
+        self._state: Record = memory.view(STATE)[0]
+        self._rows = self._state["rows"]
+        # Compiled or loaded now, so that the first step does not wait for it.
+        compile_for(push_samples, _MEMORY, _TIMES, _VECTORS, _VECTORS)
+        compile_for(summarise, _MEMORY)
 
     def _events(self, count: int) -> list[Event]:
-        rows = self._state["rows"]
+        rows = self._rows
         numbers = rounded(rows["numbers"][: rows["used"]])
         return list(map(Event, repeat(numbers), rows["starts"][:count].tolist()))
 

@@ -1,5 +1,7 @@
 """One recording through the engine, its events passed on as they come."""
 
+import sys
+import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -12,6 +14,8 @@ from firmware_bridge.source import Samples
 
 if TYPE_CHECKING:
     from dsp.engine import Engine
+
+_SLOW_START_S = 5.0
 
 Fields = dict[str, Any]
 
@@ -63,7 +67,18 @@ class Job:
             raise SourceError(printable(message)) from error
 
 
+def _explain_the_wait() -> None:
+    if sys.stderr.isatty():
+        print("The first run compiles the engine, which takes a minute or more.", file=sys.stderr)
+
+
 def new_engine(settings: Mapping[str, Any]) -> "Engine":
     from dsp.engine import Engine
 
-    return Engine(**settings)
+    notice = threading.Timer(_SLOW_START_S, _explain_the_wait)
+    notice.start()
+    try:
+        return Engine(**settings)
+    finally:
+        notice.cancel()
+        notice.join()  # no thread may be running when workers are forked
